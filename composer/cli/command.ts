@@ -1,0 +1,34 @@
+/** What a command is, and the two ways in which it fails with a message and no stack trace. */
+
+export interface Flag {
+  help: string;
+  /** What the flag takes: a placeholder such as `FILE`, or its choices. A switch has neither. */
+  value?: string | readonly string[];
+  /** It may be given more than once. */
+  multiple?: boolean;
+}
+
+export interface Arguments {
+  positionals: string[];
+  /** Whether a flag was given. */
+  has(flag: string): boolean;
+  /** A flag's last value. One with choices defaults to the first. */
+  value(flag: string): string | undefined;
+  values(flag: string): string[];
+}
+
+export interface Command {
+  /** The positional arguments: `FILE PD`, `FILE...` for one or more, `[JSON]` if optional. */
+  usage: string;
+  /** A paragraph for `--help`. */
+  help: string;
+  flags?: Record<string, Flag>;
+  /** Returns the exit status. */
+  run(args: Arguments): Promise<number>;
+}
+
+/** The command line is wrong. The exit status is 2. */
+export class UsageError extends Error {}
+
+/** The description, the system or the machine is at fault. The exit status is 1. */
+export class Failure extends Error {}

@@ -1,0 +1,87 @@
+/** A running system, as the commands, the page and the testing library see it. */
+import type { ModelState } from "../model/model_state.ts";
+import type { Plan } from "../plan.ts";
+
+export type PdState = "starting" | "running" | "idle" | "exited" | "failed" | "killed";
+
+export interface PdStatus {
+  /** The PD's name; `PD@CLIENT` for a per-client instance; `PD/SERVER#N` for a worker. */
+  name: string;
+  /** The PD in the description that it is an instance of. */
+  pd: string;
+  state: PdState;
+  pid: number | null;
+  restarts: number;
+  /** Why it last ended. */
+  reason?: string;
+  /** Bytes counted against `limits.memory`, while it runs. */
+  memory?: number;
+}
+
+/** A server's own account of its calls and tables since its process started. */
+export interface ServerStats {
+  pd: string;
+  server: string;
+  calls: number;
+  errors: number;
+  /** Of a sample of calls: how many fell in each of `LATENCY_BUCKETS_MS` or past the last. */
+  latency: { counts: number[]; sumMs: number };
+  sessions: number;
+  resources: number;
+  handles: number;
+  /** Handles on their way from one PD to another. */
+  tickets: number;
+}
+
+/** Every string but `pd` and `client` may be a plugin's, and must be treated as hostile text. */
+export type SystemEvent =
+  & { time: number; pd: string }
+  & (
+    | { event: "start"; pid: number }
+    | { event: "ready" }
+    | { event: "exit"; state: PdState; reason: string }
+    | { event: "restart"; attempt: number; delayMs: number }
+    | { event: "cleanup"; killed: string[]; deletedSpaces: string[] }
+    | { event: "refusal"; server: string; client: string; what: string; rule: string; why: string }
+    | { event: "output"; stream: "stdout" | "stderr"; line: string }
+    | { event: "notice"; level: "warning" | "error"; message: string }
+  );
+
+export interface OperatorCall {
+  server: string;
+  /** `method`, or `SERVICE.method`. */
+  method: string;
+  input?: unknown;
+}
+
+export type OperatorReply = { ok: true; value: unknown } | {
+  ok: false;
+  code: string;
+  message: string;
+};
+
+export interface System {
+  readonly plan: Plan;
+  /** Settles when every PD that starts at boot is ready (`true`), or the boot has failed. */
+  readonly booted: Promise<boolean>;
+  /** Settles when the last process has gone: `true` unless the boot or a `main` failed. */
+  readonly done: Promise<boolean>;
+  /** Returns a function that unsubscribes. */
+  subscribe(listener: (event: SystemEvent) => void): () => void;
+  ps(): PdStatus[];
+  /** PDs that do not answer in time are marked as missing. */
+  model(): Promise<ModelState>;
+  /** PDs that do not answer in time are left out. */
+  stats(): Promise<ServerStats[]>;
+  /** What a crash of that PD would take down now. Spaces are `SERVER/TYPE` or `SERVER/TYPE:NAME`. */
+  impact(pd: string): { killed: string[]; deletedSpaces: string[] };
+  /** Crashes a PD, and settles when it has gone. Rejects if it is unknown or not running. */
+  kill(pd: string): Promise<void>;
+  /** Deletes a server's space, given by name or, for a default space, by type. */
+  deleteSpace(server: string, space: string): Promise<void>;
+  call(request: OperatorCall): Promise<OperatorReply>;
+  /** Moves to another plan of the same file, and returns the PDs that it stopped or started. */
+  update(plan: Plan): Promise<string[]>;
+  /** Stops clients before servers. With `now`, kills everything without a grace period. */
+  stop(options?: { now?: boolean }): Promise<void>;
+}

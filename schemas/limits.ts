@@ -1,0 +1,55 @@
+/** The fixed limits of a running system. docs/limits.md lists each one. */
+
+const KiB = 1024;
+const MiB = 1024 * KiB;
+
+export const LIMITS = {
+  messageBytes: 16 * MiB,
+  messageDepth: 128,
+  /** A few bytes can encode an object that costs hundreds once decoded, so these are counted. */
+  messageObjects: 500_000,
+  messageValues: 4_000_000,
+  messageHandles: 16_384,
+
+  // Per client PD, at each server.
+  callsInFlight: 16_384,
+  bytesInFlight: 64 * MiB,
+  sessions: 4096,
+  handles: 262_144,
+  /** Bytes waiting for a peer that is not reading. */
+  queuedBytes: 64 * MiB,
+  /** Items that a stream may produce ahead of its consumer. */
+  streamWindow: 16,
+
+  spaces: 1024,
+  spaceMaps: 64,
+  receivedRdes: 1024,
+
+  controlBytes: 1 * MiB,
+  /** The size of a control message while the composer awaits an answer from that PD. */
+  controlAnswerBytes: 16 * MiB,
+  controlMessagesPerSecond: 5000,
+  controlBytesPerSecond: 16 * MiB,
+  controlQueuedBytes: 32 * MiB,
+
+  logLineLength: 16 * KiB,
+  logLinesPerSecond: 10_000,
+  logBytesPerSecond: 4 * MiB,
+  refusalsPerSecond: 10,
+
+  describeMs: 10_000,
+  /** How long a custom check or action may take before it counts as a refusal. */
+  checkMs: 5000,
+  actionMs: 60_000,
+  /** How long a handle's owner may take to confirm that it was passed on. */
+  claimMs: 10_000,
+  /** How long a request may wait at a server that has paused its intake. */
+  pausedMs: 30_000,
+  /** How long the composer waits for a server's part of the model. */
+  workMs: 2000,
+  /** How long an on-demand PD stays after its last session and handle have gone. */
+  idleMs: 500,
+} as const;
+
+/** The upper bounds of the latency histogram. */
+export const LATENCY_BUCKETS_MS = [0.01, 0.05, 0.1, 0.5, 1, 5, 10, 50, 100, 500, 1000, 5000];
