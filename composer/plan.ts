@@ -29,6 +29,8 @@ export interface Plan {
   cleanup: CleanupPolicy;
   capabilities: { name: string; permissions: Permissions }[];
   pds: PdPlan[];
+  /** What variables put into its names, paths and hosts, and what output must show instead. */
+  masks: [value: string, shown: string][];
 }
 
 export interface PdPlan {

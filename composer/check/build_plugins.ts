@@ -1,0 +1,129 @@
+/** Bundles and describes every main and server. Each distinct entry is done once. */
+import { resolve } from "node:path";
+import type { ConfigIssue, Manifest } from "../../schemas/manifest.ts";
+import { bundle, type BundleProblem } from "../bundle/bundle.ts";
+import { STANDARD_PLUGINS } from "../bundle/standard_plugins.ts";
+import type { Path } from "../description/tree.ts";
+import type { Bundle } from "../plan.ts";
+import { describe } from "../sandbox/describe.ts";
+import { forbiddenPaths } from "./forbidden_paths.ts";
+import { kindOnDisk } from "./paths.ts";
+import type { Subject } from "./subject.ts";
+
+/** A main or a server, with whatever could be learnt about it. */
+export interface Plugin {
+  role: "main" | "server";
+  /** The server's name, or the PD's for a main. */
+  name: string;
+  pd: string;
+  /** Where its code is named, and where its `config` is or would be. */
+  at: Path;
+  configAt: Path;
+  config: unknown;
+  /** An absolute path, `std:NAME` or `npm:PACKAGE`. */
+  entry: string;
+  /** Why `entry` names no code. */
+  unusable?: "missing" | "folder" | "unknown-standard" | "unknown-scheme";
+  bundle?: Bundle;
+  bundleProblems?: BundleProblem[];
+  manifest?: Manifest;
+  configIssues?: ConfigIssue[];
+  describeFailure?: string;
+}
+
+/** A description together with what its code says of itself. */
+export interface Built extends Subject {
+  plugins: Plugin[];
+  /** The plugins by the name of their server. */
+  served: Map<string, Plugin>;
+  /** The plugins by the name of their PD. */
+  hosted: Map<string, Plugin[]>;
+}
+
+export type Progress = (step: string) => void;
+
+export async function buildPlugins(subject: Subject, progress?: Progress): Promise<Built> {
+  const plugins = [...listPlugins(subject)];
+  const byEntry = Map.groupBy(plugins.filter(({ unusable }) => !unusable), ({ entry }) => entry);
+  const sources = sourceFolders(subject).filter((path) => kindOnDisk(path) === "folder");
+  const forbiddenTo = forbiddenPaths(subject);
+  let finished = 0;
+  const report = () => progress?.(`bundling plugins (${finished} of ${byEntry.size})`);
+  report();
+  await Promise.all([...byEntry].map(async ([entry, users]) => {
+    const forbidden = forbiddenTo(users.map(({ pd }) => pd));
+    const result = await bundle(entry, { description: subject.file, sources, forbidden });
+    if (result.ok) await learn(result.bundle, users);
+    else users[0].bundleProblems = result.problems;
+    finished++;
+    report();
+  }));
+  const servers = plugins.filter(({ role }) => role === "server");
+  return {
+    ...subject,
+    plugins,
+    served: new Map(servers.map((plugin) => [plugin.name, plugin])),
+    hosted: Map.groupBy(plugins, ({ pd }) => pd),
+  };
+}
+
+export function sourceFolders({ description, folder }: Subject): string[] {
+  return description.sources.map((path) => resolve(folder, path));
+}
+
+/** An ordinary script does its work when it is imported, so it must never be described. */
+export function isOrdinaryScript({ role, bundle }: Plugin): boolean {
+  return role === "main" && bundle?.definesMain === false;
+}
+
+async function learn(bundle: Bundle, users: Plugin[]): Promise<void> {
+  for (const user of users) user.bundle = bundle;
+  const described = users.filter((user) => !isOrdinaryScript(user));
+  if (described.length === 0) return;
+  const byConfig = [...Map.groupBy(described, ({ config }) => JSON.stringify(config)).values()];
+  const result = await describe(bundle, byConfig.map(([{ config }]) => config));
+  if (!result.ok) {
+    described[0].describeFailure = result.message;
+    return;
+  }
+  byConfig.forEach((group, index) => {
+    for (const user of group) {
+      user.manifest = result.manifest;
+      user.configIssues = result.configIssues[index];
+    }
+  });
+}
+
+function* listPlugins({ description, folder, damage }: Subject): Generator<Plugin> {
+  const declared = [
+    ...[...description.pds].map(([name, { main, config }]) =>
+      ({ role: "main", name, pd: name, code: main, config, at: ["pds", name, "main"] }) as const
+    ),
+    ...[...description.servers].map(([name, { pd, plugin, config }]) =>
+      ({ role: "server", name, pd, code: plugin, config, at: ["servers", name, "plugin"] }) as const
+    ),
+  ];
+  for (const { code, ...plugin } of declared) {
+    if (code === undefined || damage.covers(plugin.at)) continue;
+    const configAt = [plugin.at[0], plugin.name, "config"];
+    yield { ...plugin, configAt, ...resolveEntry(code, plugin.role, folder) };
+  }
+}
+
+function resolveEntry(
+  code: string,
+  role: Plugin["role"],
+  folder: string,
+): Pick<Plugin, "entry" | "unusable"> {
+  const [, scheme, rest] = /^([a-z]{2,}):(.*)$/s.exec(code) ?? [];
+  if (scheme === undefined) {
+    const entry = resolve(folder, code);
+    const kind = kindOnDisk(entry);
+    return kind === "file" ? { entry } : { entry, unusable: kind ?? "missing" };
+  }
+  if (role === "main" || !["std", "npm"].includes(scheme)) {
+    return { entry: code, unusable: "unknown-scheme" };
+  }
+  const known = scheme === "npm" || STANDARD_PLUGINS.includes(rest);
+  return known ? { entry: code } : { entry: code, unusable: "unknown-standard" };
+}

@@ -1,0 +1,69 @@
+/** The pipeline from a file to a plan: read, validate, bundle, describe. */
+import { isAbsolute, resolve } from "node:path";
+import { readDescription } from "../description/read_description.ts";
+import { readText } from "../description/read_text.ts";
+import type { Variables } from "../description/variables.ts";
+import type { Plan } from "../plan.ts";
+import { buildPlugins, type Built, type Progress } from "./build_plugins.ts";
+import { type Diagnostic, hasErrors, Lines } from "./diagnostic.ts";
+import { arrange, locateFindings, locateProblem, pluginLocator } from "./locate.ts";
+import { makePlan } from "./make_plan.ts";
+import { realPath } from "./paths.ts";
+import { RULES } from "./rules.ts";
+import { subjectOf } from "./subject.ts";
+
+export interface CheckOptions {
+  /** The default is the environment. */
+  variables?: Variables;
+  progress?: Progress;
+}
+
+export interface CheckResult {
+  diagnostics: Diagnostic[];
+  /** Only if there is no error. */
+  plan?: Plan;
+  /** Every file of the user's that was read or looked for. */
+  files: string[];
+}
+
+/** Does everything short of booting, and reports every problem that it can find. */
+export async function checkSystem(file: string, options: CheckOptions = {}): Promise<CheckResult> {
+  const { variables = new Map(Object.entries(Deno.env.toObject())), progress } = options;
+  const path = realPath(resolve(file));
+  const { text, problem } = readText(file);
+  const source = { file, lines: new Lines(text) };
+  if (problem) return { diagnostics: [locateProblem(problem, source)], files: [path] };
+
+  const { document, problems, findings } = readDescription(text, variables);
+  const unreadable = problems.map((problem) => locateProblem(problem, source));
+  if (!document) return { diagnostics: arrange(unreadable, file), files: [path] };
+
+  const built = await buildPlugins(subjectOf(document, path), progress);
+  const broken = RULES.flatMap((rule) => [...rule(built)])
+    .filter(({ at }) => !document.damage.covers(at));
+  const diagnostics = [
+    ...unreadable,
+    ...locateFindings([...findings, ...broken], document.root, source),
+    ...problemsInCode(built),
+  ];
+  const plan = hasErrors(diagnostics) ? undefined : makePlan(built);
+  return { diagnostics: arrange(diagnostics, file), plan, files: filesOf(built) };
+}
+
+function problemsInCode({ plugins, concealPaths }: Built): Diagnostic[] {
+  const locate = pluginLocator();
+  return plugins.flatMap(({ bundleProblems = [] }) => bundleProblems)
+    .flatMap(({ file, ...problem }) => file ? [locate({ ...problem, file }, concealPaths)] : []);
+}
+
+function filesOf({ file, plugins }: Built): string[] {
+  const files = new Set([file]);
+  for (const { entry, bundleProblems = [] } of plugins) {
+    if (isAbsolute(entry)) files.add(entry);
+    for (const problem of bundleProblems) if (problem.file) files.add(problem.file);
+  }
+  for (const bundle of new Set(plugins.map(({ bundle }) => bundle))) {
+    for (const path of bundle?.files ?? []) files.add(path);
+  }
+  return [...files];
+}

@@ -1,0 +1,80 @@
+import { masksOf } from "../description/conceal.ts";
+import type { Fill } from "../description/expand.ts";
+import type { PdPlan, Plan, ServerPlan } from "../plan.ts";
+import { type Built, type Plugin, sourceFolders } from "./build_plugins.ts";
+import { permissionsOf } from "./grants.ts";
+import { lineage } from "./paths.ts";
+import { isFileGrant } from "./subject.ts";
+import { identityOf, policyOf } from "./walk.ts";
+
+/** Only for a description in which no rule found an error. */
+export function makePlan(built: Built): Plan {
+  const { description: { name, stay, cleanup, capabilities, pds }, file, folder } = built;
+  const grants = Map.groupBy(built.grants, ({ capability }) => capability);
+  return {
+    name,
+    file,
+    folder,
+    sources: sourceFolders(built),
+    stay,
+    cleanup,
+    capabilities: [...capabilities.keys()].map((name) => ({
+      name,
+      permissions: permissionsOf(grants.get(name) ?? []),
+    })),
+    pds: [...pds.keys()].map((name) => planPd(built, name)),
+    masks: masksOf(built.fills.filter((fill) => !reachesPlugin(fill)), folder),
+  };
+}
+
+function planPd(built: Built, name: string): PdPlan {
+  const { args, rdes, start, restart, limits } = built.description.pds.get(name)!;
+  const plugins = built.hosted.get(name) ?? [];
+  const main = plugins.find(({ role }) => role === "main");
+  const servers = plugins.filter(({ role }) => role === "server");
+  const fills = [["pds", name], ...servers.map(({ at }) => at)].flatMap(built.fillsOf);
+  const variables = fills.filter(reachesPlugin).flatMap(({ used }) => used.map(([name]) => name));
+  return {
+    name,
+    identity: identityOf(built.description, name),
+    permissions: permissionsOf(built.grantsOf(name)),
+    linkTargets: linkTargets(built, name),
+    ...main &&
+      { main: defined({ bundle: main.bundle!, manifest: main.manifest, config: main.config }) },
+    args,
+    servers: servers.map((plugin) => planServer(built, plugin)),
+    rdes: [...rdes].map(([name, rde]) => ({ name, ...rde })),
+    start,
+    restart,
+    limits,
+    variables: [...new Set(variables)].sort(),
+  };
+}
+
+function planServer({ description }: Built, { name, entry, bundle, manifest }: Plugin): ServerPlan {
+  const { pd: _, ...server } = description.servers.get(name)!;
+  const policy = policyOf(description, name);
+  return defined({ ...server, name, plugin: entry, bundle: bundle!, manifest: manifest!, policy });
+}
+
+function linkTargets({ grantsOf, scans }: Built, pd: string): string[] {
+  const reads = grantsOf(pd).filter(({ kind }) => kind === "read");
+  if (reads.some(({ text }) => text === true)) return [];
+  const granted = new Set(reads.filter(isFileGrant).map(({ path }) => path));
+  const targets = [...granted].flatMap((path) => {
+    const { real, links } = scans.get(path)!;
+    return [real, ...links.map(({ target }) => target)];
+  });
+  return [...new Set(targets)].filter((path) => !lineage(path).some((each) => granted.has(each)));
+}
+
+function reachesPlugin({ at: [section, , key] }: Fill): boolean {
+  return (section === "pds" || section === "servers") && (key === "config" || key === "args");
+}
+
+/** A plan is JSON data, which has no `undefined`. */
+function defined<Value extends object>(value: Value): Value {
+  return Object.fromEntries(
+    Object.entries(value).filter(([, each]) => each !== undefined),
+  ) as Value;
+}

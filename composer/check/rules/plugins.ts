@@ -1,0 +1,153 @@
+/** The code that a description names exists, builds, and is what it is used as. */
+import { basename, dirname } from "node:path";
+import { STANDARD_PLUGINS } from "../../bundle/standard_plugins.ts";
+import { concealer, masksOf } from "../../description/conceal.ts";
+import type { Finding } from "../../description/finding.ts";
+import { follow, formatPath } from "../../description/tree.ts";
+import { type Built, isOrdinaryScript, type Plugin, sourceFolders } from "../build_plugins.ts";
+import { kindOnDisk } from "../paths.ts";
+
+const RELATIVE = "paths are relative to the description's folder, with / between their parts";
+
+export function* missingFiles({ plugins, quote }: Built): Iterable<Finding> {
+  for (const { unusable, entry, at } of plugins) {
+    if (unusable === "folder") {
+      const hint = "name the module itself";
+      yield { code: "missing-file", message: `${quote(at)} is a folder, not a file`, hint, at };
+    } else if (unusable === "missing") {
+      const written = quote(at).slice(1, -1);
+      const prefix = written.slice(0, written.lastIndexOf("/") + 1);
+      yield {
+        code: "missing-file",
+        message: `the file ${quote(at)} does not exist`,
+        hint: RELATIVE,
+        at,
+        choices: () => written.includes("${") ? [] : neighbours(entry).map((name) => prefix + name),
+      };
+    }
+  }
+}
+
+export function* missingSources(built: Built): Iterable<Finding> {
+  for (const [index, path] of sourceFolders(built).entries()) {
+    if (built.description.sources[index] !== "" && kindOnDisk(path) === "folder") continue;
+    const at = ["sources", index];
+    const message = `the folder ${built.quote(at)} does not exist`;
+    yield { code: "missing-file", message, hint: RELATIVE, at };
+  }
+}
+
+export function* unknownPlugins({ plugins, quote }: Built): Iterable<Finding> {
+  const standard = STANDARD_PLUGINS.map((name) => `std:${name}`);
+  for (const { unusable, role, at } of plugins) {
+    if (unusable === "unknown-standard") {
+      yield {
+        code: "unknown-plugin",
+        message: `no standard plugin is named ${quote(at)}`,
+        hint: `they are ${standard.join(", ")}`,
+        at,
+        choices: () => standard,
+      };
+    } else if (unusable === "unknown-scheme") {
+      const forms = role === "main" ? "a path" : "a path, std:NAME or npm:PACKAGE";
+      yield {
+        code: "unknown-plugin",
+        message: `${quote(at)} is not ${forms}`,
+        hint: "name a file of your own that imports it",
+        at,
+      };
+    }
+  }
+}
+
+/** A problem with a file of its own is reported there instead. */
+export function* unbundled({ plugins, concealPaths }: Built): Iterable<Finding> {
+  for (const { bundleProblems = [], at } of plugins) {
+    for (const { code, message, hint = "check the plugin's code", file } of bundleProblems) {
+      if (!file) yield { code, message: concealPaths(message), hint: concealPaths(hint), at };
+    }
+  }
+}
+
+export function* undescribed(built: Built): Iterable<Finding> {
+  for (const { describeFailure, entry, at } of built.plugins) {
+    if (describeFailure === undefined) continue;
+    const conceal = concealFor(built, built.plugins.filter((other) => other.entry === entry));
+    yield {
+      code: "describe-failed",
+      message: `${built.quote(at)} could not be loaded: ${conceal(describeFailure)}`,
+      hint: "a plugin is first imported with no permissions, so do its work in init or run",
+      at,
+    };
+  }
+}
+
+export function* wrongKinds({ plugins, quote }: Built): Iterable<Finding> {
+  for (const { manifest, role, at } of plugins) {
+    if (!manifest || manifest.kind === role) continue;
+    yield {
+      code: `not-a-${role}`,
+      message: `${quote(at)} is not a ${role}${
+        manifest.kind === "other" ? "" : ` but a ${manifest.kind}`
+      }`,
+      hint: `its default export must be ${role === "main" ? "defineMain" : "defineServer"}({ … })`,
+      at,
+    };
+  }
+}
+
+export function* unexpectedConfig({ plugins, quote }: Built): Iterable<Finding> {
+  for (const plugin of plugins) {
+    const { config, manifest, role, at, configAt } = plugin;
+    const script = isOrdinaryScript(plugin);
+    if (config === undefined || !(script || (manifest?.kind === role && !manifest.hasConfig))) {
+      continue;
+    }
+    yield {
+      code: "unexpected-config",
+      message: script
+        ? `${quote(at)} is an ordinary script, which cannot receive config`
+        : `${quote(at)} has no config schema, so it takes no config`,
+      hint: script ? "pass args, or use defineMain" : "remove config, or give the plugin a schema",
+      at: configAt,
+      onKey: true,
+    };
+  }
+}
+
+export function* badConfig(built: Built): Iterable<Finding> {
+  for (const plugin of built.plugins) {
+    const { manifest, configIssues = [], role, at, configAt } = plugin;
+    if (manifest?.kind !== role || !manifest.hasConfig || configIssues.length === 0) continue;
+    const conceal = concealFor(built, [plugin]);
+    for (const { path, message } of configIssues) {
+      const place = [...configAt, ...path];
+      const name = formatPath(place);
+      const missing = !follow(built.root, place).found;
+      yield {
+        code: "bad-config",
+        message: `${missing ? conceal(name) : name} does not fit the plugin's schema: ${
+          conceal(message)
+        }`,
+        hint: `${missing ? "add it; " : ""}see the config schema of ${built.quote(at)}`,
+        at: place,
+      };
+    }
+  }
+}
+
+/** A plugin has seen its config, and may repeat it in anything that it says. */
+function concealFor({ fillsOf, concealPaths }: Built, plugins: Plugin[]): (text: string) => string {
+  const fills = plugins.flatMap(({ at }) => fillsOf(at)).filter(({ at }) => at[2] === "config");
+  const conceal = concealer(masksOf(fills));
+  return (text) => concealPaths(conceal(text));
+}
+
+function neighbours(path: string): string[] {
+  try {
+    return Iterator.from(Deno.readDirSync(dirname(path))).take(1000).map(({ name }) => name)
+      .filter((name) => name !== basename(path)).toArray();
+  } catch {
+    return [];
+  }
+}

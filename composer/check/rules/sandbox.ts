@@ -1,0 +1,134 @@
+/** Warnings of grants that undo the sandbox. */
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { cacheRoot } from "../../cache_folder.ts";
+import type { Finding } from "../../description/finding.ts";
+import type { Path } from "../../description/tree.ts";
+import { type Built, sourceFolders } from "../build_plugins.ts";
+import { displayPath, isWithin, lineage, overlap, realPath } from "../paths.ts";
+import { SCAN_LIMITS } from "../scan_links.ts";
+import { isFileGrant } from "../subject.ts";
+
+const OWN_FILES = "composer plugins schemas testing node_modules deno.json deno.lock package.json";
+
+export function* nativeCode({ grants }: Built): Iterable<Finding> {
+  const seen = new Set<string>();
+  for (const { capability, kind, at } of grants) {
+    if ((kind !== "run" && kind !== "ffi") || seen.has(`${kind} ${capability}`)) continue;
+    seen.add(`${kind} ${capability}`);
+    const what = kind === "run" ? "a program that it starts" : "a native library that it loads";
+    yield warning(`grants-${kind}`, at.slice(0, 3), {
+      message:
+        `"${capability}" grants ${kind}, which undoes the sandbox: ${what} is not bound by it`,
+      hint: "give it only to a small PD whose code you trust",
+    });
+  }
+}
+
+export function* unlimitedFiles({ grants }: Built): Iterable<Finding> {
+  for (const { capability, kind, text, path, at } of grants) {
+    if ((kind !== "read" && kind !== "write") || (text !== true && path !== "/")) continue;
+    yield warning(`unlimited-${kind}`, at, {
+      message: `"${capability}" grants unlimited ${kind}, which undoes the sandbox`,
+      hint: "list the folders that are needed",
+    });
+  }
+}
+
+export function* writableCode(built: Built): Iterable<Finding> {
+  const writes = fileGrants(built).filter(({ kind }) => kind === "write");
+  if (writes.length === 0) return;
+  const bundles = new Set(built.plugins.map(({ bundle }) => bundle));
+  const files = [...bundles].flatMap((bundle) => bundle?.files ?? []);
+  const codeUnder = new Map(files.flatMap((file) => lineage(file).map((path) => [path, file])));
+  const sources = sourceFolders(built).map(realPath);
+  const own = ownFiles();
+  const hint = "grant a folder that holds only data, such as ./data";
+  for (const { real, at } of writes) {
+    const lets = `write access to ${built.quote(at)} lets a PD change`;
+    const code = codeUnder.get(real) ?? sources.find((source) => overlap(source, real));
+    if (isWithin(built.file, real)) {
+      yield warning("writes-description", at, { message: `${lets} the description`, hint });
+    } else if (code) {
+      const message = `${lets} plugin sources (${show(built, code)})`;
+      yield warning("writes-sources", at, { message, hint });
+    }
+    if (own.some((path) => overlap(path, real))) {
+      yield warning("writes-bulkhead", at, { message: `${lets} Bulkhead's own files`, hint });
+    }
+  }
+}
+
+export function* exposedInternals(built: Built): Iterable<Finding> {
+  const grants = fileGrants(built);
+  if (grants.length === 0) return;
+  const cache = realPath(cacheRoot());
+  const hint = "grant a narrower path";
+  for (const { kind, real, at } of grants) {
+    const covers = `${kind} access to ${built.quote(at)} reaches`;
+    if (overlap(real, "/proc")) {
+      const message = `${covers} /proc, which shows other processes' memory and environment`;
+      yield warning("exposes-proc", at, { message, hint });
+    }
+    if (kind === "read" && overlap(real, cache)) {
+      const message = `${covers} Bulkhead's cache, which holds other PDs' code and data`;
+      yield warning("exposes-cache", at, { message, hint });
+    }
+  }
+}
+
+export function* linksOut(built: Built): Iterable<Finding> {
+  const grants = fileGrants(built);
+  const granted = new Set(
+    grants.map(({ capability, kind, real }) => `${capability}\0${kind}\0${real}`),
+  );
+  for (const { capability, kind, links, at } of grants) {
+    const out = links.filter(({ target }) =>
+      !lineage(target).some((path) => granted.has(`${capability}\0${kind}\0${path}`))
+    );
+    if (out.length === 0) continue;
+    const [{ link, target }] = out;
+    yield warning("link-leads-out", at, {
+      message: `the symbolic link ${show(built, link)} leads out of ${built.quote(at)}, to ` +
+        show(built, target) + (out.length > 1 ? ` (and ${out.length - 1} more)` : ""),
+      hint: "remove the link, or grant its target in this capability too",
+    });
+  }
+}
+
+export function* unscannedFolders(built: Built): Iterable<Finding> {
+  for (const { complete, at } of fileGrants(built)) {
+    if (complete) continue;
+    yield warning("link-scan-incomplete", at, {
+      message: `${built.quote(at)} was not searched to its end for symbolic links: the limit is ` +
+        `${SCAN_LIMITS.entriesPerGrant} entries a grant and ${SCAN_LIMITS.entries} in all`,
+      hint: "grant a narrower folder",
+    });
+  }
+}
+
+/** The `read` and `write` paths, less those that `unlimitedFiles` reports. */
+function fileGrants({ grants, scans }: Built) {
+  return grants.filter(isFileGrant).filter(({ path }) => path !== "/")
+    .map((grant) => ({ ...grant, ...scans.get(grant.path)! }));
+}
+
+/** What the composer runs: its own code, Deno, the packages in Deno's cache, and bundles. */
+function ownFiles(): string[] {
+  const root = fileURLToPath(new URL("../../..", import.meta.url));
+  const caches = Deno.env.get("XDG_CACHE_HOME") || join(Deno.env.get("HOME") ?? "/", ".cache");
+  return [
+    ...OWN_FILES.split(" ").map((name) => join(root, name)),
+    Deno.execPath(),
+    Deno.env.get("DENO_DIR") || join(caches, "deno"),
+    cacheRoot(),
+  ].map(realPath);
+}
+
+function show({ concealPaths, folder }: Built, path: string): string {
+  return displayPath(concealPaths(path), folder);
+}
+
+function warning(code: string, at: Path, words: Pick<Finding, "message" | "hint">): Finding {
+  return { severity: "warning", code, at, ...words };
+}

@@ -1,0 +1,70 @@
+import { dirname } from "node:path";
+import { concealer, masksOf } from "../description/conceal.ts";
+import type { Finding } from "../description/finding.ts";
+import type { Document } from "../description/read_description.ts";
+import { follow, type Path } from "../description/tree.ts";
+import type { Fill } from "../description/expand.ts";
+import { type Grant, listGrants } from "./grants.ts";
+import { type LinkScan, scanLinks } from "./scan_links.ts";
+
+/** A description, with the indexes that keep every rule's work linear. */
+export interface Subject extends Document {
+  /** The description's real path, and the folder of that. */
+  file: string;
+  folder: string;
+  grants: Grant[];
+  /** By granted `read` or `write` path. */
+  scans: Map<string, LinkScan>;
+  /** What a PD's capabilities grant. */
+  grantsOf(pd: string): Grant[];
+  serversOf(pd: string): string[];
+  /** The values with variables in one entry of a section, such as `["pds", "app"]`. */
+  fillsOf(entry: Path): Fill[];
+  /** The value at `at` as written, in quotes. Messages use it so as to show no variable's value. */
+  quote(at: Path): string;
+  /** Masks what variables put into the description's paths, wherever it appears in `text`. */
+  concealPaths(text: string): string;
+  /** The same for what they put into policies. */
+  concealIds(text: string): string;
+}
+
+/** One thing that `check` looks for. */
+export type Rule<Input = Subject> = (input: Input) => Iterable<Finding>;
+
+export const PROTECTED_SERVERS = "ProtServ";
+
+export function subjectOf(document: Document, file: string): Subject {
+  const { description, root, fills, damage } = document;
+  const folder = dirname(file);
+  const grants = listGrants(description, folder).filter(({ at }) => !damage.covers(at));
+  const byCapability = Map.groupBy(grants, ({ capability }) => capability);
+  const hosted = Map.groupBy(description.servers, ([, { pd }]) => pd);
+  const entryKey = (path: Path) => `${path[0]}.${path[1]}`;
+  const fillsByEntry = Map.groupBy(fills, ({ at }) => entryKey(at));
+  return {
+    ...document,
+    file,
+    folder,
+    grants,
+    scans: scanLinks(grants.filter(isFileGrant).map(({ path }) => path)),
+    grantsOf: (pd) =>
+      [...new Set(description.pds.get(pd)?.capabilities)]
+        .flatMap((name) => byCapability.get(name) ?? []),
+    serversOf: (pd) => hosted.get(pd)?.map(([name]) => name) ?? [],
+    fillsOf: (entry) => fillsByEntry.get(entryKey(entry)) ?? [],
+    concealPaths: concealer(masksOf(fills.filter(isInPath), folder)),
+    concealIds: concealer(masksOf(fills.filter(({ at }) => at[0] === "policies"))),
+    quote(at) {
+      const { node } = follow(root, at);
+      return `"${node.kind === "scalar" ? node.written.slice(0, 200) : ""}"`;
+    },
+  };
+}
+
+export function isFileGrant(grant: Grant): grant is Grant & { path: string } {
+  return (grant.kind === "read" || grant.kind === "write") && grant.path !== undefined;
+}
+
+function isInPath({ at: [section, , key] }: Fill): boolean {
+  return section === "sources" || ["main", "plugin", "read", "write"].includes(String(key));
+}

@@ -1,0 +1,48 @@
+/** How a command gets from a file name to a plan. */
+import { type CheckOptions, type CheckResult, checkSystem } from "../check/check.ts";
+import type { Diagnostic } from "../check/diagnostic.ts";
+import { formatText, tally, wantsColour } from "../check/format_text.ts";
+import { parseEnvFile } from "../description/env_file.ts";
+import { readText } from "../description/read_text.ts";
+import type { Variables } from "../description/variables.ts";
+import type { Plan } from "../plan.ts";
+import { type Arguments, Failure, type Flag } from "./command.ts";
+import { startProgress } from "./progress.ts";
+
+export const PLAN_FLAGS: Record<string, Flag> = {
+  "env-file": {
+    help: "Read variables from this file too; the environment wins",
+    value: "FILE",
+    multiple: true,
+  },
+};
+
+/** Prints diagnostics on standard error, and throws a `Failure` if any is an error. */
+export async function loadPlan(file: string, args: Arguments): Promise<Plan> {
+  const { diagnostics, plan } = await checkWithProgress(file, { variables: readVariables(args) });
+  printDiagnostics(diagnostics);
+  if (!plan) throw new Failure(`${file} has ${tally(diagnostics)}`);
+  return plan;
+}
+
+export async function checkWithProgress(file: string, options: CheckOptions): Promise<CheckResult> {
+  using line = startProgress(`checking ${file}`);
+  return await checkSystem(file, { ...options, progress: (step) => line.show(`${file}: ${step}`) });
+}
+
+export function printDiagnostics(diagnostics: Diagnostic[]): void {
+  const colour = wantsColour(Deno.stderr);
+  for (const diagnostic of diagnostics) console.error(`${formatText(diagnostic, colour)}\n`);
+}
+
+/** The variables of each `--env-file` in turn, and over them those of the environment. */
+export function readVariables(args: Arguments): Variables {
+  const fromFiles = args.values("env-file").flatMap((file) => {
+    const { text, problem } = readText(file);
+    if (problem) throw new Failure(`--env-file ${file}: ${problem.message}; ${problem.hint}`);
+    const parsed = parseEnvFile(text);
+    if ("fault" in parsed) throw new Failure(`${file}:${parsed.line}: ${parsed.fault}`);
+    return parsed.entries;
+  });
+  return new Map([...fromFiles, ...Object.entries(Deno.env.toObject())]);
+}

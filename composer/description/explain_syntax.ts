@@ -1,0 +1,74 @@
+import type { Problem } from "./problem.ts";
+
+/** What the parser says of a fault. */
+export interface SyntaxFault {
+  code: string;
+  message: string;
+  offset: number;
+}
+
+const MOST_FAULTS = 100;
+const LOOK_AROUND = 500;
+
+/**
+ * Turns a parser's complaints into their causes. After its first complaint a parser is guessing,
+ * so later ones are kept only if their cause is plain to see.
+ */
+export function explainSyntax(text: string, faults: SyntaxFault[]): Problem[] {
+  const problems = new Map<number, Problem>();
+  for (const fault of faults.slice(0, MOST_FAULTS)) {
+    const problem = knownCause(text, fault) ?? (problems.size === 0 ? general(fault) : undefined);
+    if (problem) problems.set(problem.span.start, problem);
+  }
+  return [...problems.values()];
+}
+
+function knownCause(text: string, { code, offset }: SyntaxFault): Problem | undefined {
+  const before = text.slice(Math.max(0, offset - LOOK_AROUND), offset).split("\n").at(-1)!;
+  const lineStart = offset - before.length;
+  const line = before + text.slice(offset, offset + LOOK_AROUND).split("\n")[0];
+  const spanOf = (match: RegExpExecArray) => ({
+    start: lineStart + match.index,
+    end: lineStart + match.index + match[0].length,
+  });
+
+  const variable = [...line.matchAll(/\$\{[^{}]*\}/g)]
+    .find((match) => match.index + 1 === before.length);
+  if (variable) {
+    return {
+      code: "unquoted-variable",
+      message: "within […] or {…}, a value with a variable in it must be quoted",
+      hint: `put the whole value in quotes, as in "${variable[0]}"`,
+      span: spanOf(variable),
+    };
+  }
+  const tab = /(?<=^ *)\t/.exec(line);
+  if (tab || code === "TAB_AS_INDENT") {
+    return {
+      code: "tab-indent",
+      message: "this line is indented with a tab, which YAML does not allow",
+      hint: "indent with spaces",
+      span: tab ? spanOf(tab) : { start: offset, end: offset + 1 },
+    };
+  }
+  const conflict = /^(<{7}|={7}|>{7})/.exec(line);
+  if (conflict) {
+    return {
+      code: "yaml-syntax",
+      message: "this is the marker of a merge conflict",
+      hint: "resolve the conflict",
+      span: spanOf(conflict),
+    };
+  }
+}
+
+function general({ code, message, offset }: SyntaxFault): Problem {
+  return {
+    code: "yaml-syntax",
+    message: `this is not valid YAML: ${message[0].toLowerCase()}${message.slice(1, 200)}`,
+    hint: code === "BAD_DQ_ESCAPE"
+      ? "within double quotes a backslash starts an escape; use single quotes"
+      : "check the indentation, quotes and brackets here and just above",
+    span: { start: offset, end: offset + 1 },
+  };
+}

@@ -1,0 +1,154 @@
+/** The shape of a description. `deno task schema` turns it into system.schema.json for editors. */
+import * as z from "zod";
+import {
+  choice,
+  delay,
+  duration,
+  fields,
+  flag,
+  integer,
+  list,
+  named,
+  section,
+  size,
+  text,
+} from "./description_parts.ts";
+
+const PRIORITIES = { idle: -100, low: -20, standard: 0, "user-input": 10, high: 20 };
+const MILLION = 1_000_000;
+
+const texts = list(text).prefault([]);
+
+const grant = (what: string) =>
+  z.union([flag, list(text)], { error: "a list, or true for no limit" }).optional()
+    .describe(`${what}, or true for no limit.`);
+
+const grants = {
+  read: grant("Files and folders that may be read"),
+  write: grant("Files and folders that may be written"),
+  net: grant("Hosts to connect to or listen on, each as HOST or HOST:PORT"),
+  env: grant("Environment variables that may be read, of which a name may end in *"),
+  sys: grant("Kinds of system information, such as hostname or cpus"),
+  run: grant("Programs that may be started, which run outside the sandbox"),
+  ffi: grant("Native libraries that may be loaded, which run outside the sandbox"),
+};
+
+const config = z.unknown().transform((value) => value ?? undefined).optional()
+  .describe("Settings for the plugin, checked against its own config schema.");
+
+const rdeFields = fields({
+  server: text.describe("The server that this RDE leads to."),
+  space: text.optional().describe("One of the server's resource spaces, if not its default one."),
+  delegate: flag.default(false).describe("Whether the PD may pass this RDE on to another."),
+});
+
+const rde = z.union([text.transform((server) => rdeFields.parse({ server })), rdeFields], {
+  error: "a server's name, or { server, space, delegate }",
+});
+
+const when = choice("never", "on-failure", "always");
+
+const restartFields = fields({
+  when: when.default("on-failure").describe("Which exits are followed by a restart."),
+  max: integer(0, MILLION).default(5).describe("The most restarts in any span of `within`."),
+  within: duration.prefault("60s").describe("The span over which restarts are counted."),
+  backoff: delay.prefault("100ms").describe("The first delay. It doubles with each restart."),
+});
+
+const restart = z.union([when.transform((when) => restartFields.parse({ when })), restartFields], {
+  error: "one of never, on-failure, always, or { when, max, within, backoff }",
+});
+
+const pd = section({
+  main: text.optional().describe("A defineMain module or an ordinary script to run."),
+  args: texts.describe("The arguments that the PD is started with."),
+  config,
+  capabilities: texts.describe("The capabilities that the PD has."),
+  rdes: named(rde).prefault({}).describe("The servers that it may connect to, by local name."),
+  sid: text.optional().describe("A unique secure id, for policies. The default is the PD's name."),
+  vid: text.optional().describe("A vendor id, for policies."),
+  start: choice("boot", "on-demand", "per-client").default("boot")
+    .describe("When it starts: at boot, at the first connect, or once for each client PD."),
+  restart: restart.prefault("never").describe("Whether it is started again when it ends."),
+  limits: section({
+    memory: size.prefault("512MiB").describe("Resident memory, buffers included."),
+    unresponsive: duration.prefault("30s").describe("How long its event loop may be blocked."),
+    startup: duration.prefault("30s").describe("How long it may take to become ready."),
+    shutdown: delay.prefault("5s").describe("How long it may take to stop before it is killed."),
+  }).prefault({}).describe("The bounds past which the PD is killed."),
+});
+
+const priority = z.union([
+  choice("standard", "idle", "low", "user-input", "high").transform((name) => PRIORITIES[name]),
+  integer(-MILLION, MILLION),
+], { error: `one of ${Object.keys(PRIORITIES).join(", ")}, or a whole number` });
+
+const server = section({
+  pd: text.describe("The PD that hosts this server."),
+  plugin: text.describe("Its code: a path, std:NAME or npm:PACKAGE."),
+  config,
+  policy: text.optional().describe("Its policy. Without one, every PD with an RDE is admitted."),
+  sessions: choice("unsharable", "sharable", "global").default("unsharable")
+    .describe("Whether a session may be shared within the client's PD, or sent to another PD."),
+  priority: priority.prefault("standard")
+    .describe("Among the servers of one PD, waiting messages are served highest first."),
+  workers: integer(0, 256).default(0)
+    .describe("How many further processes take over its sessions."),
+  anonymous: flag.default(false)
+    .describe("No RDE may name it: it is reached only through an endpoint that it sends."),
+  mayPanic: flag.default(false)
+    .describe("Whether a panic kills the client's PD. If not, it only ends the session."),
+});
+
+const rule = z.union([
+  choice("allow", "deny", "unsupported"),
+  fields({
+    capabilities: list(text).optional().describe("Capabilities that the client must all have."),
+    sid: text.optional().describe("The secure id that the client must have."),
+    vid: text.optional().describe("The vendor id that the client must have."),
+    check: text.optional().describe("A custom check in the plugin that must pass."),
+    onFail: text.optional().describe("fail, panic, or a custom action in the plugin."),
+  }),
+], { error: "one of allow, deny, unsupported, or { capabilities, sid, vid, check, onFail }" });
+
+const policy = section({
+  connect: rule.optional().describe("Who may connect, or use a handle of this server."),
+  services: named(rule).prefault({}).describe("A further rule per service, by protocol name."),
+  methods: named(rule).prefault({}).describe("Rules by SCOPE.method, method or SCOPE.*."),
+  default: rule.optional().describe("The rule for the methods that are not listed."),
+});
+
+const depth = z.union([z.literal("all"), integer(0, MILLION)], {
+  error: "a whole number from 0, or all",
+}).default(0);
+
+const assertion = fields({
+  pds: list(text).describe("The PDs that this assertion is about."),
+  neverHas: list(choice("read", "write", "net", "env", "sys", "run", "ffi")).prefault([])
+    .describe("Kinds of permission that these PDs must not have."),
+  neverReaches: texts.describe("Servers that these PDs must not reach by any path."),
+});
+
+export const descriptionSchema = fields({
+  version: integer(1, 1).describe("The version of this format, which is 1."),
+  name: text.describe("The system's name."),
+  sources: texts.describe("Further folders that bundles may import from."),
+  stay: flag.default(false).describe("Keep running after every main has ended."),
+  capabilities: named(section(grants)).prefault({})
+    .describe("Names that grant Deno permissions, are tested by policies, or both."),
+  pds: named(pd).describe("The protection domains: one sandboxed process each."),
+  servers: named(server).prefault({})
+    .describe("Plugins, each placed in a PD under a name. A name with ! in front needs ProtServ."),
+  policies: named(policy).prefault({})
+    .describe("Who may connect to a server and call each method."),
+  cleanup: section({
+    pdDepth: depth.describe("How many levels of dependents are killed when a PD ends."),
+    spaceDepth: depth.describe("How many levels of spaces built on its spaces are deleted."),
+  }).prefault({}).describe("What else goes down when a PD ends."),
+  assert: list(assertion).prefault([]).describe("Bounds on authority, which `check` enforces."),
+});
+
+export type Description = z.output<typeof descriptionSchema>;
+export type PdDescription = z.output<typeof pd>;
+export type ServerDescription = z.output<typeof server>;
+export type PolicyDescription = z.output<typeof policy>;
