@@ -1,0 +1,71 @@
+import { abridge } from "../model/diagram.ts";
+import { type FaultRadius, faultRadius } from "../model/fault_radius.ts";
+import { loadModel } from "../model/load_model.ts";
+import { indexModel } from "../model/model_index.ts";
+import type { ModelNode, ModelState } from "../model/model_state.ts";
+import { printableJson } from "../model/printable_json.ts";
+import { resourceSimilarity, type Similarity } from "../model/resource_similarity.ts";
+import { printable } from "../printable.ts";
+import { type Command, Failure } from "./command.ts";
+
+export default {
+  usage: "FILE PD PD",
+  help:
+    "Measures how much two PDs share (resource similarity, RSI) and how near they are to a PD on\n" +
+    "which both depend (fault radius, FR). FILE is the description of a running system, or a\n" +
+    "model CSV. A PD is given by its name or its id.",
+  flags: { json: { help: "Print JSON" } },
+  async run(args) {
+    const [file, ...names] = args.positionals;
+    const state = await loadModel(file);
+    const [a, b] = names.map((name) => findPd(state, name));
+    const model = indexModel(state);
+    const similarities = resourceSimilarity(model, a, b);
+    const fr = faultRadius(model, a, b);
+    console.log(args.has("json") ? asJson([a, b], similarities, fr) : asText(similarities, fr));
+    return 0;
+  },
+} satisfies Command;
+
+function findPd({ nodes }: ModelState, name: string): ModelNode {
+  const pds = nodes.filter(({ kind }) => kind === "pd");
+  const named = pds.filter(({ label }) => label === name);
+  const found = named.length === 1 ? named[0] : pds.find(({ id }) => id === name);
+  if (found) return found;
+  if (named.length > 1) {
+    const ids = list(named.map(({ id }) => id));
+    throw new Failure(`${named.length} PDs are named "${name}"; give one of their ids: ${ids}`);
+  }
+  const known = pds.length > 0 ? list(pds.map(({ label }) => label)) : "none";
+  throw new Failure(`no PD is named "${name}"; the model has ${known}`);
+}
+
+function asJson(pds: ModelNode[], similarities: Similarity[], fr?: FaultRadius): string {
+  const perType = <T>(value: (similarity: Similarity) => T) =>
+    Object.fromEntries(similarities.map((similarity) => [similarity.type, value(similarity)]));
+  return printableJson({
+    pds: pds.map(({ label }) => label),
+    rsi: perType(({ shared, total }) => shared / total),
+    resources: perType(({ shared, total }) => ({ shared, total })),
+    fr: fr?.radius ?? null,
+    through: fr?.through.map(({ label }) => label) ?? [],
+  });
+}
+
+function asText(similarities: Similarity[], fr?: FaultRadius): string {
+  const width = similarities.reduce((most, { type }) => Math.max(most, printable(type).length), 0);
+  const rsi = similarities.map(({ type, shared, total }) =>
+    `RSI ${printable(type).padEnd(width)}  ${(shared / total).toFixed(4)}  ` +
+    `(${shared} of ${total} shared)`
+  );
+  return [
+    ...(rsi.length > 0 ? rsi : ["RSI none  (neither holds a resource)"]),
+    fr
+      ? `FR ${fr.radius}  (through ${printable(list(fr.through.map(({ label }) => label)))})`
+      : "FR none  (there is no PD on which both depend)",
+  ].join("\n");
+}
+
+function list(names: string[]): string {
+  return abridge(names, 12).join(", ");
+}

@@ -1,0 +1,40 @@
+import { type PdPlan, PERMISSION_KINDS, type Plan, type RdePlan } from "../plan.ts";
+import { abridge, type Diagram, type DiagramEdge, type DiagramNode } from "./diagram.ts";
+
+/**
+ * The declared system as a picture: a box for each PD, and an arrow for its RDEs to another. It
+ * gives the kinds of permission but not their paths or hosts, which may come from variables.
+ */
+export function planDiagram({ name, pds }: Plan): Diagram {
+  const hosts = new Map(
+    pds.flatMap(({ servers }, index) => servers.map(({ name }) => [name, index] as const)),
+  );
+  const edges = pds.flatMap(({ rdes }, from) =>
+    [...Map.groupBy(rdes, ({ server }) => hosts.get(server))].flatMap(([to, rdes]): DiagramEdge[] =>
+      to === undefined
+        ? []
+        : [{ look: "request", from, to, labels: abridge(rdes.map(rdeLabel), 5) }]
+    )
+  );
+  return { title: name, nodes: pds.map(pdNode), edges };
+}
+
+function pdNode({ name, main, servers, start, identity, permissions }: PdPlan): DiagramNode {
+  const kinds = PERMISSION_KINDS.filter((kind) => permissions[kind]);
+  const served = servers.map(({ name, policy }) =>
+    `server ${name}${policy ? `, policy ${policy.name}` : ""}`
+  );
+  const notes = [
+    main && "main",
+    ...abridge(served, 6),
+    start !== "boot" && `starts ${start}`,
+    identity.capabilities.length > 0 && `has ${abridge([...identity.capabilities], 4).join(", ")}`,
+    kinds.length > 0 && `may use ${kinds.join(", ")}`,
+  ].filter((note) => typeof note === "string");
+  return { look: kinds.length > 0 ? "privileged" : "pd", title: name, notes };
+}
+
+function rdeLabel({ name, server, space, delegate }: RdePlan): string {
+  const target = space === undefined ? server : `${server}, space ${space}`;
+  return `${name === server ? "" : `${name}: `}${target}${delegate ? ", delegate" : ""}`;
+}
