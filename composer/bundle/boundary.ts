@@ -1,0 +1,91 @@
+/**
+ * Bundling is an authority: the composer reads whatever a plugin imports, and hands it to that
+ * plugin. These rules say what it may hand over. Every path that they judge has its links resolved.
+ */
+import { basename, dirname, relative } from "node:path";
+import { isWithin, upwardFrom } from "./paths.ts";
+import { Refusal } from "./problem.ts";
+
+export interface Boundary {
+  /** The description's real path. */
+  description: string;
+  sources: string[];
+  /** The paths that are granted only to other PDs. */
+  forbidden: string[];
+}
+
+/** A file that a bundle asks for. */
+export interface Take {
+  path: string;
+  as: "entry" | "code" | "data";
+  /** The package through which the file was reached, if it lies in that package. */
+  package?: { root: string; local: boolean };
+}
+
+export type Judge = (take: Take) => Refusal | undefined;
+
+/** `entry` is the real path of the entry, if that is one of the user's files. */
+export function judgeBy(boundary: Boundary, entry: string | undefined): Judge {
+  const home = dirname(boundary.description);
+  const dataFolders = [...entry ? [dirname(entry)] : [], ...boundary.sources.map(resolveLinks)];
+  const codeFolders = [...dataFolders, home];
+  const forbidden = new Set(boundary.forbidden.map(resolveLinks));
+
+  return (take) => {
+    const { path } = take;
+    const refuse = (reason: string, hint: string) =>
+      new Refusal("import-boundary", `cannot import ${relative(home, path)}: ${reason}`, hint);
+    if (path === boundary.description) {
+      return refuse("it is the description", "pass what the plugin needs as `config`");
+    }
+    const installed = take.package?.local === false;
+    if (!installed) {
+      // A package that is the description's folder would turn all of that folder into its data.
+      const packaged = take.package && !isWithin(home, take.package.root) &&
+        codeFolders.some((folder) => isWithin(take.package!.root, folder));
+      const folders = (take.as === "data" && !packaged ? dataFolders : codeFolders)
+        .filter((folder) => isWithin(path, folder));
+      if (folders.length === 0) {
+        return refuse(
+          take.as === "data"
+            ? "data must lie in the entry's folder, `sources` or a package"
+            : "it is outside the entry's folder, the description's folder and `sources`",
+          `if the plugin may have it, add ${relative(home, dirname(path)) || "."} to \`sources\``,
+        );
+      }
+      if (folders.every((folder) => isHidden(relative(folder, path) || basename(path)))) {
+        return refuse("it is a dotfile, or lies in one", "move what the plugin needs out of it");
+      }
+    }
+    if (take.as === "entry") return;
+    for (const granted of upwardFrom(path)) {
+      // A grant of the whole project marks no code as private: every plugin's code lies in it.
+      if (!forbidden.has(granted)) continue;
+      if (isWithin(home, granted) && (installed || take.as === "code")) continue;
+      return refuse(
+        `${relative(home, granted) || "its folder"} is granted only to other PDs`,
+        "move the file, or grant this PD that path too",
+      );
+    }
+  };
+}
+
+function isHidden(relativePath: string): boolean {
+  return relativePath.split("/").some((name) => name.startsWith("."));
+}
+
+/** Every PD's boundary repeats the grants of all the others, so one check shares these answers. */
+const resolved = new Map<string, string>();
+
+function resolveLinks(path: string): string {
+  let real = resolved.get(path);
+  if (real !== undefined) return real;
+  try {
+    real = Deno.realPathSync(path);
+  } catch {
+    real = path; // Nothing can be imported from there.
+  }
+  if (resolved.size === 0) Deno.unrefTimer(setTimeout(() => resolved.clear()));
+  resolved.set(path, real);
+  return real;
+}

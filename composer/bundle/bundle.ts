@@ -1,0 +1,112 @@
+/**
+ * Turns an entry into one self-contained module in the cache. This file is the warm path: it loads
+ * the bundler only when no earlier outcome still holds.
+ */
+import { dirname } from "node:path";
+import { Failure } from "../cli/command.ts";
+import type { Bundle } from "../plan.ts";
+import { ROOT } from "../root.ts";
+import { type Boundary, judgeBy } from "./boundary.ts";
+import type { Outcome } from "./build.ts";
+import { loadRecipe, type Recipe, storeRecipe, verifiedBundle } from "./bundle_cache.ts";
+import { stillHold } from "./observations.ts";
+import { isOwn, LOADER } from "./own_files.ts";
+import type { BundleProblem } from "./problem.ts";
+
+export type { Boundary, BundleProblem };
+
+type Result = { ok: true; bundle: Bundle } | { ok: false; problems: BundleProblem[] };
+
+/** An outcome, and when it was made and last found to hold, as counts of `calls`. */
+interface Known {
+  outcome: Outcome;
+  madeAt: number;
+  heldAt: number;
+}
+
+/** The calls for one entry take turns, so that each can use what the one before it built. */
+interface Slot {
+  key: string;
+  turn: Promise<unknown>;
+  built?: Known;
+  failed?: Known;
+}
+
+const slots = new Map<string, Slot>();
+let calls = 0;
+
+/** `entry` is an absolute path, `std:NAME` or `npm:PACKAGE`. */
+export function bundle(entry: string, boundary: Boundary): Promise<Result> {
+  // Which package a name means depends on the project around the description.
+  const isPackage = /^(npm|jsr):/.test(entry);
+  const key = JSON.stringify([ROOT, entry, isPackage && dirname(boundary.description)]);
+  const slot = slots.get(key) ?? { key, turn: Promise.resolve() };
+  slots.set(key, slot);
+  const request = { entry, boundary, calledAt: ++calls };
+  const result = slot.turn.then(() => bundleInTurn(slot, request));
+  slot.turn = result.catch(() => {});
+  return result;
+}
+
+/** The path of the bundled runtime, which every PD starts with. */
+export async function bundleLoader(): Promise<string> {
+  const result = await bundle(LOADER, { description: "/", sources: [], forbidden: [] });
+  if (result.ok) return result.bundle.path;
+  const [{ file = LOADER, line = 1, message }] = result.problems;
+  throw new Failure(`cannot bundle Bulkhead's runtime: ${file}:${line}: ${message}`);
+}
+
+interface Request {
+  entry: string;
+  boundary: Boundary;
+  calledAt: number;
+}
+
+async function bundleInTurn(slot: Slot, request: Request): Promise<Result> {
+  if (!slot.built) {
+    const recipe = await loadRecipe(slot.key);
+    if (recipe) slot.built = { outcome: { ...recipe, repeatable: true }, madeAt: 0, heldAt: 0 };
+  }
+  for (const known of [slot.built, slot.failed]) {
+    const result = known && await applies(known, request) && await resultOf(known.outcome);
+    if (result) return result;
+  }
+
+  const { build } = await import("./build.ts");
+  const heldAt = calls;
+  const outcome = await build(request.entry, request.boundary);
+  slot["problems" in outcome ? "failed" : "built"] = { outcome, madeAt: calls, heldAt };
+  if (!("problems" in outcome) && outcome.repeatable) await storeRecipe(slot.key, outcome);
+  const result = await resultOf(outcome);
+  if (!result) throw new Failure("a bundle changed in the cache as soon as it was written");
+  return result;
+}
+
+/** Whether building for this request would end as the known build did. */
+async function applies(known: Known, { boundary, calledAt }: Request): Promise<boolean> {
+  const { outcome } = known;
+  if (!outcome.repeatable && calledAt > known.madeAt) return false;
+  const judge = judgeBy(boundary, outcome.entry);
+  if (outcome.takes.some(judge)) return false;
+  if ("problems" in outcome) {
+    if (outcome.refused.some(([take, message]) => judge(take)?.message !== message)) return false;
+  }
+  if (calledAt <= known.heldAt) return true;
+  const now = calls;
+  if (!await stillHold(outcome.observations)) return false;
+  known.heldAt = now;
+  return true;
+}
+
+async function resultOf(outcome: Outcome): Promise<Result | undefined> {
+  if ("problems" in outcome) return { ok: false, problems: outcome.problems };
+  const { hash, packages, definesMain } = outcome;
+  const path = await verifiedBundle(hash);
+  if (!path) return;
+  return { ok: true, bundle: { path, hash, files: usersFiles(outcome), packages, definesMain } };
+}
+
+function usersFiles({ takes }: Recipe): string[] {
+  const users = takes.filter((take) => take.package?.local !== false && !isOwn(take.path));
+  return [...new Set(users.map((take) => take.path))].sort();
+}

@@ -1,0 +1,102 @@
+/**
+ * Has Deno resolve and download npm packages into its own cache. `deno info` runs no code and no
+ * install script, and it works in an empty folder, so no project's `.npmrc` or config steers it.
+ */
+import { join } from "node:path";
+import { stripVTControlCharacters } from "node:util";
+import { cacheFolder } from "../cache_folder.ts";
+import { pruneUnused } from "./cache_files.ts";
+import { asConfig, type Config } from "./config_file.ts";
+import { BUNDLE_LIMITS } from "./limits.ts";
+import { Refusal } from "./problem.ts";
+
+export interface FetchedPackage {
+  name: string;
+  version: string;
+  root: string;
+  dependencies: FetchedPackage[];
+}
+
+export interface Fetched {
+  /** The answer to each `npm:NAME@RANGE` that was asked for. */
+  requested: Map<string, FetchedPackage | Refusal>;
+  all: FetchedPackage[];
+}
+
+interface Graph {
+  modules: { specifier: string; npmPackage?: string; error?: string }[];
+  redirects: Record<string, string>;
+  npmPackages: Record<
+    string,
+    { name: string; version: string; dependencies: string[]; localPath?: string }
+  >;
+}
+
+/** They are resolved together, so that they share peers. `lock` is the project's `deno.lock`. */
+export async function fetchPackages(specifiers: string[], lock?: Config): Promise<Fetched> {
+  const graph = await askDeno(specifiers, lock);
+  if (typeof graph === "string") {
+    return { requested: new Map(specifiers.map((each) => [each, failed(each, graph)])), all: [] };
+  }
+  const byId = new Map<string, FetchedPackage>();
+  for (const [id, { name, version, localPath }] of Object.entries(graph.npmPackages)) {
+    // A package for another platform is listed, but not downloaded.
+    const root = localPath && await Deno.realPath(localPath).catch(() => undefined);
+    if (root) byId.set(id, { name, version, root, dependencies: [] });
+  }
+  for (const [id, fetched] of byId) {
+    fetched.dependencies = graph.npmPackages[id].dependencies.flatMap((id) => byId.get(id) ?? []);
+  }
+  const requested = new Map(specifiers.map((specifier) => {
+    const target = graph.redirects[specifier] ?? specifier;
+    const module = graph.modules.find((module) => module.specifier === target);
+    const found = byId.get(module?.npmPackage ?? "");
+    return [specifier, found ?? failed(specifier, module?.error ?? "Deno did not find it")];
+  }));
+  return { requested, all: [...byId.values()] };
+}
+
+/** The module graph of a file that imports them all, or why there is none. */
+async function askDeno(specifiers: string[], lock?: Config): Promise<Graph | string> {
+  pruneUnused(cacheFolder("fetch"));
+  const cwd = await Deno.makeTempDir({ dir: cacheFolder("fetch") });
+  try {
+    const imports = specifiers.map((specifier) => `import ${JSON.stringify(specifier)};`);
+    await Deno.writeTextFile(join(cwd, "imports.js"), imports.join("\n"));
+    if (lock) await Deno.writeTextFile(join(cwd, "deno.lock"), JSON.stringify(pinsOf(lock)));
+    const { success, signal, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
+      args: ["info", "--json", "--quiet", "--no-config", "--node-modules-dir=none"]
+        .concat(lock ? "--lock=deno.lock" : "--no-lock", "imports.js"),
+      cwd,
+      env: { DENO_NO_PACKAGE_JSON: "1", DENO_NO_UPDATE_CHECK: "1", NO_COLOR: "1" },
+      stdin: "null",
+      signal: AbortSignal.timeout(BUNDLE_LIMITS.fetchMs),
+    }).output();
+    const decoder = new TextDecoder();
+    if (success) return JSON.parse(decoder.decode(stdout));
+    return signal ? `it took over ${BUNDLE_LIMITS.fetchMs / 1000}s` : decoder.decode(stderr);
+  } finally {
+    await Deno.remove(cwd, { recursive: true });
+  }
+}
+
+/** A lock file's npm versions and hashes, without the addresses by which it could name any host. */
+function pinsOf(lock: Config): Config {
+  const specifiers = Object.entries(asConfig(lock.specifiers))
+    .filter(([specifier]) => specifier.startsWith("npm:"));
+  const npm = Object.entries(asConfig(lock.npm))
+    .map(([id, pin]) => [id, { ...asConfig(pin), tarball: undefined }]);
+  return {
+    version: lock.version,
+    specifiers: Object.fromEntries(specifiers),
+    npm: Object.fromEntries(npm),
+  };
+}
+
+function failed(specifier: string, cause: string): Refusal {
+  const reason = stripVTControlCharacters(cause).replace(/^error: |\n\s+at .*/g, "");
+  return new Refusal(
+    "package-unavailable",
+    `cannot fetch ${specifier}: ${reason.replace(/\s+/g, " ").trim()}`,
+  );
+}

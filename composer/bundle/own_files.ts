@@ -1,0 +1,18 @@
+/** The files of Bulkhead that go into bundles. */
+import { ownFile } from "../root.ts";
+import { isWithin } from "./paths.ts";
+import { STANDARD_PLUGINS } from "./standard_plugins.ts";
+
+export const LOADER: string = ownFile("plugins/runtime/loader.ts");
+
+/** What a plugin may import from Bulkhead, and the file behind each name. */
+export const OWN_MODULES: ReadonlyMap<string, string> = new Map([
+  ["bulkhead", "plugins/sdk/mod.ts"],
+  ...STANDARD_PLUGINS.map((name) => [`bulkhead/${name}`, `plugins/${name}/mod.ts`] as const),
+]);
+
+const OWN_FOLDERS = [ownFile("plugins"), ownFile("schemas")];
+
+export function isOwn(path: string): boolean {
+  return OWN_FOLDERS.some((folder) => isWithin(path, folder));
+}

@@ -1,0 +1,175 @@
+/**
+ * Finds the file that an import means. esbuild's own resolver is never asked: it cannot see Deno's
+ * cache or an import map, and what it consulted could not be noted for the cache.
+ */
+import { isBuiltin } from "node:module";
+import { dirname, join, resolve } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { ownFile } from "../root.ts";
+import { asConfig, textAt } from "./config_file.ts";
+import type { Observer } from "./observations.ts";
+import { isOwn, OWN_MODULES } from "./own_files.ts";
+import {
+  exportedPath,
+  importedTarget,
+  isNativeAddon,
+  type Package,
+  probe,
+} from "./package_files.ts";
+import { parsePackageSpecifier } from "./package_specifier.ts";
+import type { Packages } from "./packages.ts";
+import { isWithin } from "./paths.ts";
+import { Refusal } from "./problem.ts";
+import { mapImport, nearestConfig } from "./project.ts";
+
+export interface Source {
+  /** Its real path. */
+  path: string;
+  /** The package through which it was reached, if it lies in that package. */
+  package?: Package;
+  /** Bulkhead's own code led to it, so the boundary does not apply. */
+  own?: boolean;
+}
+
+export interface Import {
+  specifier: string;
+  importer: Source;
+  /** It is a call of `require`. */
+  required: boolean;
+}
+
+export type Resolution =
+  | { kind: "file"; source: Source }
+  /** Deno provides it at run time. */
+  | { kind: "external"; specifier: string }
+  /** Its package has yet to be fetched. */
+  | { kind: "pending" }
+  /** `sought` is where the file would have been. */
+  | { kind: "missing"; refusal: Refusal; sought?: Source };
+
+export interface Surroundings {
+  observer: Observer;
+  packages: Packages;
+}
+
+export function resolveImport(request: Import, around: Surroundings): Resolution {
+  const { specifier, importer } = request;
+  if (/^bulkhead(\/|$)/.test(specifier)) return resolveOwn(specifier, around);
+  const isUsers = !isOwn(importer.path) && !around.packages.owning(importer.path);
+  const mapped = isUsers && mapImport(around.observer, { specifier, importer: importer.path });
+  return resolveMapped({ ...request, specifier: mapped || specifier }, around);
+}
+
+function resolveMapped(request: Import, around: Surroundings): Resolution {
+  const { specifier, importer, required } = request;
+  if (isBuiltin(specifier)) {
+    return { kind: "external", specifier: specifier.replace(/^(node:)?/, "node:") };
+  }
+  if (/^(\.{1,2}(\/|$)|\/|file:)/.test(specifier)) {
+    const path = required && !specifier.startsWith("file:")
+      ? resolve(dirname(importer.path), specifier) + (/(^|\/)\.*$/.test(specifier) ? "/" : "")
+      : fileURLToPath(new URL(specifier, pathToFileURL(importer.path)));
+    return resolveFile({ ...importer, path }, { specifier, observer: around.observer });
+  }
+  if (specifier.startsWith("#")) return resolvePrivate(request, around);
+  const scheme = /^([a-z][a-z\d+.-]*):/i.exec(specifier)?.[1].toLowerCase();
+  if (scheme === undefined || scheme === "npm" || scheme === "jsr") {
+    return resolvePackage(request, around);
+  }
+  if (scheme === "data") return { kind: "external", specifier };
+  if (scheme === "http" || scheme === "https") {
+    throw new Refusal(
+      "remote-import",
+      `cannot import ${specifier}: a bundle takes nothing from a URL`,
+      "use an npm: package, or save the module beside the plugin",
+    );
+  }
+  return missing(`Deno has no module named "${specifier}"`);
+}
+
+function resolveOwn(specifier: string, { observer }: Surroundings): Resolution {
+  const file = OWN_MODULES.get(specifier);
+  if (file) return resolveFile({ path: ownFile(file), own: true }, { specifier, observer });
+  throw new Refusal(
+    "import-not-found",
+    `a plugin cannot import "${specifier}"`,
+    `it can import ${[...OWN_MODULES.keys()].join(", ")}`,
+  );
+}
+
+/** A path keeps the standing of the place that it came from only while it stays in that place. */
+function resolveFile(
+  sought: Source,
+  { specifier, observer }: { specifier: string; observer: Observer },
+): Resolution {
+  const at = (path: string): Source => {
+    const inPackage = sought.package && isWithin(path, sought.package.root);
+    const own = sought.own && (inPackage || isOwn(path) || path === ownFile("package.json"));
+    return { path, package: inPackage ? sought.package : undefined, own };
+  };
+  const file = probe(observer, sought.path);
+  if (file) return { kind: "file", source: at(file) };
+  return { ...missing(`cannot find the file "${specifier}"`), sought: at(resolve(sought.path)) };
+}
+
+function resolvePrivate(request: Import, around: Surroundings): Resolution {
+  const { specifier, importer } = request;
+  const from = dirname(importer.path);
+  const scope = nearestConfig(around.observer, { names: ["package.json"], from });
+  const target = scope && importedTarget(scope.config, request);
+  if (!target || target.startsWith("#")) {
+    return missing(`no import map or package.json defines "${specifier}"`);
+  }
+  const origin = { ...importer, path: join(scope.folder, "package.json") };
+  return resolveMapped({ ...request, specifier: target, importer: origin }, around);
+}
+
+function resolvePackage(request: Import, around: Surroundings): Resolution {
+  const { specifier, importer, required } = request;
+  const { observer, packages } = around;
+  const wanted = parsePackageSpecifier(specifier);
+  const { name, subpath } = wanted;
+  // Whatever a registry has under this name is not the SDK that this composer speaks with.
+  if (name === "bulkhead") return resolveOwn(name + subpath, around);
+  const found = isOwn(importer.path)
+    ? name === "zod" ? packages.zod : undefined
+    : packages.find(wanted, dirname(importer.path)) ??
+      (specifier.includes(":") ? packages.fetched(wanted) : undefined);
+  if (found === "pending") return { kind: "pending" };
+  if (!found) {
+    return missing(
+      `cannot find the package "${name}"`,
+      `import "npm:${specifier}", or add the package to deno.json or package.json`,
+    );
+  }
+  if (isNativeAddon(observer, found)) {
+    const refusal = nativeAddon(`the package ${name}`);
+    if (isOptional(name, importer.package)) return { kind: "missing", refusal };
+    throw refusal;
+  }
+  const path = exportedPath(found, { subpath, required });
+  if (!path) return missing(`the package ${name} does not export ".${subpath}"`);
+  return resolveFile({ path, package: found, own: found === packages.zod }, {
+    specifier,
+    observer,
+  });
+}
+
+/** A package that can do without another has a way round its absence. */
+function isOptional(name: string, dependent: Package | undefined): boolean {
+  const { optionalDependencies, peerDependenciesMeta } = dependent?.manifest ?? {};
+  return textAt(optionalDependencies, name) !== undefined ||
+    asConfig(asConfig(peerDependenciesMeta)[name]).optional === true;
+}
+
+export function nativeAddon(what: string): Refusal {
+  return new Refusal(
+    "native-addon",
+    `${what} is a native addon, which would run outside the sandbox`,
+    "use a package written in JavaScript or WebAssembly",
+  );
+}
+
+function missing(message: string, hint?: string): Resolution & { kind: "missing" } {
+  return { kind: "missing", refusal: new Refusal("import-not-found", message, hint) };
+}
