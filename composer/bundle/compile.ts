@@ -105,14 +105,14 @@ async function entryImportsDefineMain(
 }
 
 function sourceMapComment(json: string): string {
-  const { version, sources, mappings } = JSON.parse(json);
+  const { version, sources, names, mappings } = JSON.parse(json);
   const urls = sources.map((source: string) =>
     source.startsWith("generated:")
       ? "bulkhead:generated"
       : pathToFileURL(unmarked(`/${decodeURIComponent(source.replace(/%(?![\dA-F]{2})/g, "%25"))}`))
         .href
   );
-  const map = JSON.stringify({ version, sources: urls, names: [], mappings });
+  const map = JSON.stringify({ version, sources: urls, names, mappings });
   return `//# sourceMappingURL=data:application/json;base64,${btoa(map)}\n`;
 }
 
