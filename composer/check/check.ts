@@ -1,6 +1,7 @@
 /** The pipeline from a file to a plan: read, validate, bundle, describe. */
 import { isAbsolute, resolve } from "node:path";
-import { readDescription } from "../description/read_description.ts";
+import type { Finding } from "../description/finding.ts";
+import { type Document, readDescription } from "../description/read_description.ts";
 import { readText } from "../description/read_text.ts";
 import type { Variables } from "../description/variables.ts";
 import type { Plan } from "../plan.ts";
@@ -16,12 +17,16 @@ export interface CheckOptions {
   /** The default is the environment. */
   variables?: Variables;
   progress?: Progress;
+  /** Check the file as if it were at this path. */
+  standsFor?: string;
 }
 
 export interface CheckResult {
   diagnostics: Diagnostic[];
   /** Only if there is no error. */
   plan?: Plan;
+  /** Also if the only errors are about authority: such a system can be audited, but not booted. */
+  draft?: { plan: Plan; document: Document; lines: Lines };
   /** Every file of the user's that was read or looked for. */
   files: string[];
 }
@@ -29,7 +34,7 @@ export interface CheckResult {
 /** Does everything short of booting, and reports every problem that it can find. */
 export async function checkSystem(file: string, options: CheckOptions = {}): Promise<CheckResult> {
   const { variables = new Map(Object.entries(Deno.env.toObject())), progress } = options;
-  const path = realPath(resolve(file));
+  const path = realPath(resolve(options.standsFor ?? file));
   const { text, problem } = readText(file);
   const source = { file, lines: new Lines(text) };
   if (problem) return { diagnostics: [locateProblem(problem, source)], files: [path] };
@@ -46,8 +51,22 @@ export async function checkSystem(file: string, options: CheckOptions = {}): Pro
     ...locateFindings([...findings, ...broken], document.root, source),
     ...problemsInCode(built),
   ];
-  const plan = hasErrors(diagnostics) ? undefined : makePlan(built);
-  return { diagnostics: arrange(diagnostics, file), plan, files: filesOf(built) };
+  const files = filesOf(built);
+  if (hasErrors(diagnostics.filter(({ code }) => code !== "connect-refused"))) {
+    return { diagnostics: arrange(diagnostics, file), files };
+  }
+
+  const plan = makePlan(built);
+  const failed = locateFindings(await testAssertions(plan, document), document.root, source);
+  const all = arrange([...diagnostics, ...failed], file);
+  const draft = { plan, document, lines: source.lines };
+  return { diagnostics: all, plan: hasErrors(all) ? undefined : plan, draft, files };
+}
+
+async function testAssertions(plan: Plan, document: Document): Promise<Finding[]> {
+  if (document.description.assert.length === 0) return [];
+  const { failedAssertions } = await import("../audit/assertions.ts");
+  return [...failedAssertions(plan, document)];
 }
 
 function problemsInCode({ plugins, concealPaths }: Built): Diagnostic[] {

@@ -1,0 +1,111 @@
+/** An audit, or a comparison of two, for people: as text or as Markdown. */
+import { printable } from "../printable.ts";
+import type { Audit, Exposure, PdAudit } from "./audit.ts";
+import type { Growth } from "./growth.ts";
+import { describeRoute } from "./reach.ts";
+
+export interface Report {
+  title: string;
+  sections: { heading: string; rows: [label: string, text: string][] }[];
+}
+
+export function auditReport({ system, sources, pds }: Audit): Report {
+  const shared = { heading: "Every PD", rows: listRow("sources", sources) };
+  return {
+    title: `Authority in ${system}`,
+    sections: [
+      ...sources.length > 0 ? [shared] : [],
+      ...pds.map((pd) => ({ heading: `PD ${pd.name}`, rows: pdRows(pd) })),
+    ],
+  };
+}
+
+export function growthReport(growth: Growth[], against: string): Report {
+  const places = `${growth.length} ${growth.length === 1 ? "place" : "places"}`;
+  return {
+    title: growth.length > 0
+      ? `Authority grew in ${places} since ${against}`
+      : `No authority grew since ${against}`,
+    sections: [...Map.groupBy(growth, ({ pd }) => pd)].map(([pd, grown]) => ({
+      heading: pd === undefined ? "Every PD" : `PD ${pd}`,
+      rows: grown.map(({ kind, message, file, line }) => [kind, `${message} (${file}:${line})`]),
+    })),
+  };
+}
+
+export function asText({ title, sections }: Report): string {
+  const blocks = sections.map(({ heading, rows }) =>
+    [heading, ...rows.map(([label, text]) => `  ${label.padEnd(12)}  ${text}`)]
+      .map(printable).join("\n")
+  );
+  return [printable(title), ...blocks].join("\n\n");
+}
+
+export function asMarkdown({ title, sections }: Report): string {
+  const blocks = sections.map(({ heading, rows }) =>
+    [
+      `### ${escapeMarkdown(heading)}\n`,
+      "| What | Detail |\n| --- | --- |",
+      ...rows.map(([label, text]) => `| ${label} | ${escapeMarkdown(text)} |`),
+    ].join("\n")
+  );
+  return [`## ${escapeMarkdown(title)}`, ...blocks].join("\n\n");
+}
+
+/** Names are a pull request's to choose, and must not become markup, links or mentions. */
+function escapeMarkdown(text: string): string {
+  return printable(text).replace(/[\\`*_[\]<|~&$]|(?<!-)>|:(?=\/\/)|(?<=www)\./gi, "\\$&")
+    .replace(/[@#](?=\w)/g, "$&<!---->");
+}
+
+type Rows = Report["sections"][number]["rows"];
+
+function pdRows(pd: PdAudit): Rows {
+  const { leak, permissions, calls, reaches, delegates, panics } = pd;
+  const rows: Rows = [
+    ...listRow(
+      "LEAK RISK",
+      leak
+        ? [
+          `can read private data (${exposure(leak.data)}) and reach the network (${
+            exposure(leak.network)
+          })`,
+        ]
+        : [],
+    ),
+    ...listRow("hosts", pd.hosts),
+    ...listRow("capabilities", pd.capabilities),
+    ...permissions.flatMap(({ kind, scope, capabilities }) =>
+      listRow(kind, [`${scope === true ? "no limit" : scope} (from ${capabilities.join(", ")})`])
+    ),
+    ...listRow("links to", pd.linkTargets),
+    ...calls.flatMap((call) => listRow("calls", [describeCall(call)])),
+    ...reaches.flatMap(({ server, path }) =>
+      listRow("reaches", [`${server}: ${path.join(" -> ")}`])
+    ),
+    ...listRow("delegates", delegates.map(({ rde, server }) => `${rde} (to ${server})`)),
+    ...panics.flatMap(({ server, pds }) =>
+      listRow("may panic", [`${pds.join(", ") || "nobody"} (as ${server})`])
+    ),
+    ...listRow("packages", pd.packages),
+    ...listRow("outside", pd.outsideFiles),
+    ...listRow("variables", pd.variables),
+  ];
+  return permissions.length > 0 ? rows : [["permissions", "none"], ...rows];
+}
+
+function describeCall(call: PdAudit["calls"][number]): string {
+  const how = describeRoute(call);
+  const methods = call.methods.map(({ name, condition }) =>
+    condition ? `${name} (conditional: ${condition})` : name
+  );
+  return `${call.server}${how ? ` (${how})` : ""}: ${methods.join(", ") || "no method"}`;
+}
+
+function exposure({ through, path }: Exposure): string {
+  return path.length === 1 ? `its own ${through}` : `${through}, by ${path.join(" -> ")}`;
+}
+
+function listRow(label: string, items: string[]): Rows {
+  return items.length > 0 ? [[label, items.join(", ")]] : [];
+}

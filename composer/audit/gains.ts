@@ -1,0 +1,184 @@
+/** The ways in which one PD's authority can grow: a function for each. */
+import { PROTECTED_SERVERS } from "../check/subject.ts";
+import type { Path } from "../description/tree.ts";
+import type { PdPlan, RdePlan, ServerPlan } from "../plan.ts";
+import { packagesOf } from "./audit.ts";
+import type { Counterparts } from "./counterparts.ts";
+import { describeConditions, implies } from "./methods.ts";
+import { covers } from "./permissions.ts";
+import { describeRoute, pathTo, reachOf } from "./reach.ts";
+import type { Snapshot } from "./snapshot.ts";
+
+export interface Change {
+  before: Snapshot;
+  after: Snapshot;
+  was: Counterparts;
+  pd: PdPlan;
+  /** What it is measured against. A new PD has nothing. */
+  old?: PdPlan;
+}
+
+export interface Gain {
+  kind:
+    | "permission"
+    | "rde"
+    | "delegate"
+    | "method"
+    | "reach"
+    | "identity"
+    | "panic"
+    | "variable"
+    | "sources"
+    | "bundle"
+    | "code";
+  /** Finishes the sentence "The PD …". */
+  message: string;
+  at: Path;
+}
+
+export function gainsOf(change: Change): Gain[] {
+  return [permissions, rdes, methods, reach, identity, panics, variables, bundled]
+    .flatMap((compare) => [...compare(change)]);
+}
+
+function* permissions({ before, after, pd, old }: Change): Iterable<Gain> {
+  const held = Map.groupBy(old ? before.pds.get(old)!.holdings : [], ({ kind }) => kind);
+  for (const { kind, value, shown, capability, at } of after.pds.get(pd)!.holdings) {
+    const had = held.get(kind) ?? [];
+    if (covers(kind, had.map(({ value }) => value), value)) continue;
+    const earlier = had.length > 0 ? `; it had ${few(had.map(({ shown }) => shown))}` : "";
+    const message = `gains ${kind} ${shown}, from ${after.show(capability)}${earlier}`;
+    yield { kind: "permission", message, at };
+  }
+}
+
+function* rdes({ before, after, was, pd, old }: Change): Iterable<Gain> {
+  const target = ({ server, space }: Pick<RdePlan, "server" | "space">) =>
+    JSON.stringify([server, space]);
+  const byTarget = Map.groupBy(old?.rdes ?? [], target);
+  const byName = new Map(old?.rdes.map((rde) => [rde.name, rde]));
+  for (const rde of pd.rdes) {
+    const at = ["pds", pd.name, "rdes", rde.name];
+    const server = was.servers.get(after.graph.server(rde.server))?.name;
+    const same = server === undefined ? [] : byTarget.get(target({ ...rde, server })) ?? [];
+    const namesake = byName.get(rde.name);
+    const to = destination(rde, after);
+    if (namesake && !same.includes(namesake)) {
+      const message = `has its RDE "${rde.name}" rerouted from ${
+        destination(namesake, before)
+      } to ${to}`;
+      yield { kind: "rde", message, at };
+    } else if (same.length === 0) {
+      yield { kind: "rde", message: `gains the RDE "${rde.name}" to ${to}`, at };
+    }
+    if (rde.delegate && !same.some(({ delegate }) => delegate)) {
+      yield { kind: "delegate", message: `may now delegate its RDE "${rde.name}" to ${to}`, at };
+    }
+  }
+}
+
+function* methods({ before, after, was, pd, old }: Change): Iterable<Gain> {
+  const had = new Map(old && before.graph.accessOf(old).map((each) => [each.server, each]));
+  for (const access of after.graph.accessOf(pd)) {
+    const { server, route } = access;
+    const earlier = had.get(was.servers.get(server)!);
+    const known = new Map(earlier?.methods.map(({ name, conditions }) => [name, conditions]));
+    const gained = access.methods
+      .filter(({ name, conditions }) => !known.has(name) || !implies(conditions, known.get(name)!))
+      .map(({ name, conditions }) => {
+        if (known.has(name)) {
+          return `${name} (was conditional: ${before.show(describeConditions(known.get(name)!))})`;
+        }
+        return conditions.length > 0 ? `${name} (conditional)` : name;
+      });
+    const how = describeRoute({ route, from: access.from && after.show(access.from) });
+    const where = `the server "${after.show(server.name)}"${how ? ` (${how})` : ""}`;
+    const at = server.policy && earlier
+      ? ["policies", server.policy.name]
+      : ["servers", server.name];
+    if (gained.length > 0) {
+      yield { kind: "method", message: `may now call ${gained.join(", ")} on ${where}`, at };
+    } else if (!earlier) {
+      yield { kind: "method", message: `may now connect to ${where}`, at };
+    }
+  }
+}
+
+/** Only through other servers: what it can call itself is for `methods` to report. */
+function* reach({ before, after, was, pd, old }: Change): Iterable<Gain> {
+  const had = old && reachOf(before.graph, old);
+  const direct = new Set([...pd.servers, ...after.graph.accessOf(pd).map(({ server }) => server)]);
+  for (const [server, last] of reachOf(after.graph, pd)) {
+    if (direct.has(server) || had?.has(was.servers.get(server)!)) continue;
+    const path = pathTo(pd, last).map(after.show).join(" -> ");
+    const message = `now reaches the server "${after.show(server.name)}": ${path}`;
+    yield { kind: "reach", message, at: ["servers", server.name] };
+  }
+}
+
+/** A label is worth only what tests it. Rules are compared as such, but a plugin's hooks cannot be. */
+function* identity({ before, after, pd, old }: Change): Iterable<Gain> {
+  const had = new Set(old?.identity.capabilities);
+  const gained = pd.identity.capabilities.filter((name) => !had.has(name));
+  const at = ["pds", pd.name, "capabilities"];
+  if (gained.includes(PROTECTED_SERVERS)) {
+    const message = `gains ${PROTECTED_SERVERS}, and may host servers with protected names`;
+    yield { kind: "identity", message, at };
+  }
+  const judged = old && after.graph.accessOf(pd)
+    .find(({ methods }) => methods.some(({ conditions }) => conditions.length > 0));
+  if (!judged) return;
+  const declares = ({ plan }: Snapshot, name: string) =>
+    name === PROTECTED_SERVERS || plan.capabilities.some((each) => each.name === name);
+  let renamed = [...had].filter((name) => !declares(after, name)).length;
+  const traits = [
+    ...gained.filter((name) => declares(before, name) || renamed-- <= 0)
+      .map((name) => `the capability ${after.show(name)}`),
+    ...(["sid", "vid"] as const)
+      .filter((id) => pd.identity[id] !== undefined && pd.identity[id] !== old.identity[id])
+      .map((id) => `the ${id} "${after.show(pd.identity[id]!)}"`),
+  ];
+  if (traits.length === 0) return;
+  const message = `gains ${traits.join(" and ")}, which the custom checks of the server ` +
+    `"${after.show(judged.server.name)}" may honour`;
+  yield { kind: "identity", message, at };
+}
+
+function* panics({ after, was, pd }: Change): Iterable<Gain> {
+  const couldNot = (server: ServerPlan) => !was.servers.get(server)?.mayPanic;
+  for (const { name } of pd.servers.filter((server) => server.mayPanic && couldNot(server))) {
+    const message = `may now kill the clients of its server "${after.show(name)}" (mayPanic)`;
+    yield { kind: "panic", message, at: ["servers", name, "mayPanic"] };
+  }
+}
+
+function* variables({ pd, old }: Change): Iterable<Gain> {
+  for (const name of new Set(pd.variables).difference(new Set(old?.variables))) {
+    yield { kind: "variable", message: `now receives the variable ${name}`, at: ["pds", pd.name] };
+  }
+}
+
+/** A package gains what its PD has, so in a PD that has nothing it gains nothing. */
+function* bundled({ before, after, pd, old }: Change): Iterable<Gain> {
+  const { outsideFiles, holdings } = after.pds.get(pd)!;
+  const files = new Set(old && before.pds.get(old)!.outsideFiles.map(({ value }) => value));
+  for (const { value, shown, at } of outsideFiles) {
+    if (!files.has(value)) {
+      yield { kind: "bundle", message: `now bundles the outside file ${shown}`, at };
+    }
+  }
+  if (holdings.length + pd.rdes.length + pd.variables.length === 0) return;
+  const names = (pd: PdPlan) => new Set(packagesOf(pd).map((id) => id.replace(/(?<=.)@.*/, "")));
+  for (const name of names(pd).difference(old ? names(old) : new Set())) {
+    const message = `now lends its authority to the package ${after.show(name)}`;
+    yield { kind: "bundle", message, at: ["pds", pd.name] };
+  }
+}
+
+function destination({ server, space }: RdePlan, { show }: Snapshot): string {
+  return `the server "${show(server)}"${space === undefined ? "" : ` (space "${show(space)}")`}`;
+}
+
+function few(items: string[]): string {
+  return items.slice(0, 5).join(", ") + (items.length > 5 ? ", …" : "");
+}

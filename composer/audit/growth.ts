@@ -1,0 +1,63 @@
+/** Whatever the new version of a system makes possible that the old one did not. */
+import { isWithin } from "../check/paths.ts";
+import type { Path } from "../description/tree.ts";
+import type { PdPlan } from "../plan.ts";
+import { counterparts } from "./counterparts.ts";
+import { type Change, type Gain, gainsOf } from "./gains.ts";
+import type { Snapshot } from "./snapshot.ts";
+
+export interface Growth {
+  /** Absent if it concerns every PD. */
+  pd?: string;
+  kind: Gain["kind"];
+  message: string;
+  /** Where in the new description. */
+  file: string;
+  line: number;
+}
+
+export function findGrowth(
+  [before, after]: [Snapshot, Snapshot],
+  locate: (at: Path) => { file: string; line: number },
+): Growth[] {
+  const versions = { before, after, was: counterparts(before, after) };
+  const homes = Map.groupBy(
+    [...before.pds].flatMap(([pd, { entries }]) => entries.map(({ value }) => ({ value, pd }))),
+    ({ value }) => value,
+  );
+
+  /** Code that moves to another PD gains what that PD has, although no PD's authority grew. */
+  function* movedCode(change: Change): Iterable<Gain> {
+    for (const { value, shown, at } of after.pds.get(change.pd)!.entries) {
+      const olds = homes.get(value)?.map(({ pd }) => pd) ?? [];
+      if (!change.old || olds.length === 0 || olds.includes(change.old)) continue;
+      const gainsOver = (old: PdPlan) => gainsOf({ ...change, old });
+      if (olds.some((old) => gainsOver(old).length === 0)) continue;
+      const message =
+        `now runs ${shown}, which had less authority in "${before.show(olds[0].name)}": ` +
+        `here it ${gainsOver(olds[0])[0].message}`;
+      yield { kind: "code", message, at };
+    }
+  }
+
+  const ofPds = after.plan.pds.flatMap((pd) => {
+    const change = { ...versions, pd, old: versions.was.pds.get(pd) };
+    const gains = [...gainsOf(change), ...movedCode(change)];
+    return gains.map((gain) => ({ pd: after.show(pd.name), ...gain }));
+  });
+  return [...sharedGains(before, after), ...ofPds]
+    .map(({ at, ...gain }) => ({ ...gain, ...locate(at) }));
+}
+
+function* sharedGains(before: Snapshot, after: Snapshot): Iterable<Gain> {
+  for (const { value, shown, at } of after.sources) {
+    if (before.sources.some((source) => isWithin(value, source.value))) continue;
+    yield { kind: "sources", message: `bundles may now take code and data from ${shown}`, at };
+  }
+  const known = new Set(before.variables.map(({ value }) => value));
+  for (const { value, at } of after.variables) {
+    if (known.has(value)) continue;
+    known.add(value);
+    yield { kind: "variable", message: `the variable ${value} now decides some authority`, at };
+  }
+}

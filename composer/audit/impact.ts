@@ -1,0 +1,72 @@
+/** What a crash can take down, worked out from the description by the supervisor's own function. */
+import { planCleanup } from "../model/cleanup.ts";
+import type { CleanupPolicy, PdPlan, Plan, ServerPlan } from "../plan.ts";
+import { AccessGraph } from "./access.ts";
+import { showFor } from "./show.ts";
+
+export interface Impact {
+  pd: string;
+  cleanup: CleanupPolicy;
+  /** Nearest first. Without `certain`, a PD is killed only if it holds something that it was passed. */
+  killed: { pd: string; certain: boolean }[];
+  /** `SERVER/TYPE`. Without `certain`, it depends on what is mapped and held at the time. */
+  deletedSpaces: { space: string; certain: boolean }[];
+  /** The declared RDEs to the crashed PD of those that can outlive it. */
+  rdes: { pd: string; rde: string; server: string }[];
+  /** Whether those RDEs wait for a restart instead of being removed. */
+  restarts: boolean;
+}
+
+export function impactOf(plan: Plan, crashed: PdPlan): Impact {
+  const show = showFor(plan);
+  const graph = new AccessGraph(plan);
+  const hostsNamed = (pd: PdPlan) =>
+    pd.rdes.map(({ server }) => graph.hostOf(graph.server(server)));
+  const declared = invert(plan.pds, hostsNamed);
+  const spaces = new Map(plan.pds.map((pd) => [pd, pd.servers.flatMap(spacesOf)]));
+  const managers = new Map([...spaces].flatMap(([pd, all]) => all.map((space) => [space, pd])));
+
+  const possible = (pd: PdPlan) => [...declared.get(pd) ?? [], ...graph.callersOf(pd)];
+  const cleanUp = (dependents: (pd: PdPlan) => PdPlan[], builders: (pd: PdPlan) => PdPlan[]) =>
+    planCleanup<PdPlan, string>(
+      {
+        dependents,
+        spaces: (pd) => spaces.get(pd)!,
+        builtOn: (space) => builders(managers.get(space)!).flatMap((pd) => spaces.get(pd)!),
+      },
+      crashed,
+      plan.cleanup,
+    );
+  const least = cleanUp((pd) => declared.get(pd) ?? [], () => []);
+  const most = cleanUp(possible, possible);
+
+  const [surelyKilled, surelyDeleted] = [new Set(least.killed), new Set(least.deleted)];
+  const survivors = [...new Set(declared.get(crashed))]
+    .filter((pd) => pd !== crashed && !surelyKilled.has(pd));
+  return {
+    pd: show(crashed.name),
+    cleanup: plan.cleanup,
+    killed: most.killed.map((pd) => ({ pd: show(pd.name), certain: surelyKilled.has(pd) })),
+    deletedSpaces: most.deleted.map((space) => ({
+      space: show(space),
+      certain: surelyDeleted.has(space),
+    })),
+    rdes: survivors.flatMap((pd) =>
+      pd.rdes.filter(({ server }) => graph.hostOf(graph.server(server)) === crashed)
+        .map(({ name, server }) => ({ pd: show(pd.name), rde: name, server: show(server) }))
+    ),
+    restarts: crashed.restart.when !== "never",
+  };
+}
+
+function spacesOf({ name, manifest }: ServerPlan): string[] {
+  const types = manifest.provides.flatMap(({ resources }) => resources.map(({ type }) => type));
+  return [...new Set(types)].map((type) => `${name}/${type}`);
+}
+
+function invert(pds: PdPlan[], targets: (pd: PdPlan) => PdPlan[]): Map<PdPlan, PdPlan[]> {
+  const edges = pds.flatMap((from) => targets(from).map((to) => ({ from, to })));
+  return new Map(
+    [...Map.groupBy(edges, ({ to }) => to)].map(([to, all]) => [to, all.map(({ from }) => from)]),
+  );
+}

@@ -1,0 +1,72 @@
+/** What a server's policy leaves open to one client. */
+import type { MethodInfo } from "../../schemas/manifest.ts";
+import {
+  admissionRules,
+  customAction,
+  type Identity,
+  type LocatedRule,
+  methodRules,
+  predict,
+  shortfall,
+} from "../../schemas/policy.ts";
+import type { ServerPlan } from "../plan.ts";
+
+/** Hooks of the plugin, such as `check owner`, of which one must let the call through. */
+export type Condition = string[];
+
+export interface OpenMethod {
+  /** `SCOPE.method`. */
+  name: string;
+  /** Whether it is a resource's, so that a handle is enough to call it. */
+  ofResource: boolean;
+  /** All must be met. Without any, the call is allowed outright. */
+  conditions: Condition[];
+}
+
+/** The methods that `client` is not certain to be refused, or nothing if it is not even admitted. */
+export function openMethods(
+  { manifest, policy }: ServerPlan,
+  client: Identity,
+): OpenMethod[] | undefined {
+  const open = new Map<string, OpenMethod>();
+  let admitted = false;
+  for (const service of manifest.provides) {
+    const admission = admissionRules(policy, service.name);
+    if (predict(admission, client) === "refused") continue;
+    admitted = true;
+    const add = (scope: string, methods: MethodInfo[], ofResource: boolean) => {
+      for (const method of methods) {
+        const rules = [...admission, ...methodRules(policy, { scope, ...method })];
+        if (predict(rules, client) === "refused") continue;
+        const name = `${scope}.${method.name}`;
+        const conditions = conditionsIn(rules, client);
+        // Several services may give out one type, and the easiest way in is the one that counts.
+        const known = open.get(name)?.conditions ?? conditions;
+        const common = conditions.filter((each) => implies(known, [each]));
+        open.set(name, { name, ofResource, conditions: common });
+      }
+    };
+    add(service.name, service.methods, false);
+    for (const { type, methods } of service.resources) add(type, methods, true);
+  }
+  return admitted ? [...open.values()] : undefined;
+}
+
+/** Whether whatever meets `strict` also meets `loose`. */
+export function implies(strict: Condition[], loose: Condition[]): boolean {
+  return loose.every((wanted) => strict.some((met) => met.every((hook) => wanted.includes(hook))));
+}
+
+export function describeConditions(conditions: Condition[]): string {
+  return [...new Set(conditions.map((hooks) => hooks.join(" or ")))].join(", and ");
+}
+
+function conditionsIn(rules: LocatedRule[], client: Identity): Condition[] {
+  return rules.flatMap(({ rule }) => {
+    if (typeof rule === "string") return [];
+    const action = customAction(rule);
+    const waiver = action === undefined ? [] : [`action ${action}`];
+    if (shortfall(rule, client)) return [waiver];
+    return rule.check === undefined ? [] : [[`check ${rule.check}`, ...waiver]];
+  });
+}

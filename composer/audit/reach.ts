@@ -1,0 +1,75 @@
+/** What a PD can reach: what it can call, what those servers' PDs can call, and so on. */
+import type { PdPlan, ServerPlan } from "../plan.ts";
+import type { Access, AccessGraph, Route } from "./access.ts";
+
+/** The last step of a path to a server. */
+export interface Reach {
+  server: ServerPlan;
+  /** `same-pd`: the code in one PD is not kept apart, so to reach one server is to reach all. */
+  route: Route | "same-pd";
+  from?: string;
+  /** Whether any method is open, so that the server can be asked to act. */
+  usable: boolean;
+  previous?: Reach;
+}
+
+const LONGEST_PATH = 16;
+
+/** A short path to each server that `start` reaches, by declared RDEs where there is one. */
+export function reachOf(graph: AccessGraph, start: PdPlan): Map<ServerPlan, Reach> {
+  const reached = new Map<ServerPlan, Reach>();
+  /** The PDs that can be asked to act, each with the step that entered it. It grows as it is read. */
+  const entered = new Map<PdPlan, Reach | undefined>([[start, undefined]]);
+
+  function step(access: Access, previous: Reach | undefined): void {
+    const { server, route, from, methods } = access;
+    const reach = { server, route, from, usable: methods.length > 0, previous };
+    const known = reached.get(server);
+    if (!known || (reach.usable && !known.usable)) reached.set(server, reach);
+    const host = graph.hostOf(server);
+    if (reach.usable && !entered.has(host)) entered.set(host, reach);
+  }
+
+  for (const [pd, entry] of entered) {
+    for (const access of graph.connectsOf(pd)) if (access.route === "rde") step(access, entry);
+  }
+  // Whatever is reached lies in one circle, so the same servers are passable to all of it.
+  const passable = new Set(graph.passableTo(start));
+  for (const [pd, entry] of entered) {
+    for (const access of graph.connectsOf(pd)) step(access, entry);
+    for (const server of passable) {
+      const access = !entered.has(graph.hostOf(server)) && graph.passed(pd, server);
+      if (access) step(access, entry);
+      if (entered.has(graph.hostOf(server))) passable.delete(server);
+    }
+  }
+  for (const [{ servers }, previous] of entered) {
+    for (const server of servers.filter((server) => !reached.get(server)?.usable)) {
+      reached.set(server, { server, route: "same-pd", usable: true, previous });
+    }
+  }
+  return reached;
+}
+
+/** Such as `["app", "fs", "disk (passed a handle)"]`. A very long path loses its first steps. */
+export function pathTo(start: PdPlan, last: Reach): string[] {
+  const steps: string[] = [];
+  let reach: Reach | undefined = last;
+  for (; reach && steps.length < LONGEST_PATH; reach = reach.previous) {
+    const how = describeRoute(reach);
+    steps.unshift(how ? `${reach.server.name} (${how})` : reach.server.name);
+  }
+  return [start.name, ...reach ? ["…"] : [], ...steps];
+}
+
+/** Nothing for a declared RDE, which is the usual way. */
+export function describeRoute({ route, from }: Pick<Reach, "route" | "from">): string | undefined {
+  return {
+    rde: undefined,
+    delegated: `if ${from} delegates its RDE`,
+    endpoint: `if ${from} sends an endpoint`,
+    session: "if passed a session",
+    handle: "if passed a handle",
+    "same-pd": "in the same PD",
+  }[route];
+}

@@ -1,0 +1,17 @@
+import { isAbsolute } from "node:path";
+import { isWithin } from "../check/paths.ts";
+import { concealer } from "../description/conceal.ts";
+import type { Plan } from "../plan.ts";
+
+/** Writes a plan's names, hosts and paths for output: short, and with no variable's value. */
+export function showFor({ masks, folder }: Plan): (text: string) => string {
+  const conceal = concealer(masks);
+  const written = new Map(masks);
+  return (text) => {
+    if (written.has(text)) return written.get(text)!;
+    if (!isAbsolute(text) || !isWithin(text, folder)) return conceal(text);
+    const concealed = conceal(text);
+    if (!isWithin(concealed, folder)) return concealed;
+    return `.${concealed.slice(folder === "/" ? 0 : folder.length)}`;
+  };
+}

@@ -1,0 +1,128 @@
+/** One version of a system, reduced to what is compared. It needs the disk only while it is made. */
+import { isAbsolute, resolve } from "node:path";
+import { isWithin, realPath } from "../check/paths.ts";
+import { scanLinks } from "../check/scan_links.ts";
+import type { Document } from "../description/read_description.ts";
+import type { Path } from "../description/tree.ts";
+import { type PdPlan, PERMISSION_KINDS, type PermissionKind, type Plan } from "../plan.ts";
+import { listGrants } from "../check/grants.ts";
+import { AccessGraph } from "./access.ts";
+import { outsideFilesOf } from "./audit.ts";
+import { type Scope, scopesOf } from "./permissions.ts";
+import { showFor } from "./show.ts";
+
+/** Something to compare by `value`, to print as `shown`, and to find at `at`. */
+export interface Item<Value = string> {
+  value: Value;
+  shown: string;
+  at: Path;
+}
+
+export interface Holding extends Item<Scope> {
+  kind: PermissionKind;
+  capability: string;
+}
+
+export interface Snapshot {
+  plan: Plan;
+  graph: AccessGraph;
+  show(text: string): string;
+  sources: Item[];
+  /** The variables that decide some authority, as against those that are passed to plugins. */
+  variables: Item[];
+  pds: Map<PdPlan, { holdings: Holding[]; entries: Item[]; outsideFiles: Item[] }>;
+  /** The entry of each server's plugin, by the server's name. */
+  entries: Map<string, string>;
+}
+
+/** Where an old version's files stand in the new one. `top` and all under it moves. */
+export interface Move {
+  top: string;
+  to(path: string): string;
+}
+
+const DECIDING_KEYS = "capabilities rdes sid vid pd policy sessions anonymous mayPanic".split(" ");
+
+export function snapshot(plan: Plan, document: Document, move?: Move): Snapshot {
+  const { description, fills } = document;
+  const show = showFor(plan);
+
+  /** A path that is written in full stays where it is, even if the description has moved. */
+  function placed(path: string, written?: string): string {
+    const relative = written !== undefined && !isAbsolute(written);
+    const moves = relative || (written === undefined && isWithin(path, move?.top ?? "/"));
+    return move && moves ? move.to(path) : path;
+  }
+  const item = (path: string, at: Path, written?: string): Item => {
+    const real = realPath(path);
+    const value = real === path ? placed(path, written) : placed(real);
+    return { value, shown: show(path), at };
+  };
+  const entryOf = (code: string, at: Path): Item =>
+    /^(std|npm):/.test(code)
+      ? { value: code, shown: show(code), at }
+      : item(resolve(plan.folder, code), at, code);
+
+  const grants = listGrants(description, plan.folder);
+  const scans = scanLinks(grants.flatMap(({ kind, path }) => kind !== "run" && path || []));
+  const holdings = Map.groupBy(
+    grants.flatMap(({ capability, kind, text, path, at }): Holding[] => {
+      const scope = { [kind]: text === true || [text] };
+      if (scopesOf(scope, kind).length === 0) return [];
+      if (text === true) return [{ capability, kind, at, value: true, shown: "with no limit" }];
+      if (!path) return [{ capability, kind, at, value: text, shown: show(text) }];
+      const links = (kind === "run" ? [] : scans.get(path)!.links).map(({ link, target }) => ({
+        value: placed(target),
+        shown: `${show(target)}, by the link ${show(link)}`,
+        at,
+      }));
+      return [item(path, at, text), ...links].map((each) => ({ ...each, capability, kind }));
+    }),
+    ({ capability }) => capability,
+  );
+
+  const entries = new Map(
+    [...description.servers].map(([name, { plugin }]) => [
+      name,
+      entryOf(plugin, ["servers", name, "pd"]),
+    ]),
+  );
+  const partsOf = (pd: PdPlan) => {
+    const { main } = description.pds.get(pd.name)!;
+    return {
+      holdings: pd.identity.capabilities.flatMap((name) => holdings.get(name) ?? [])
+        .sort((a, b) => PERMISSION_KINDS.indexOf(a.kind) - PERMISSION_KINDS.indexOf(b.kind)),
+      entries: [
+        ...main === undefined ? [] : [entryOf(main, ["pds", pd.name, "main"])],
+        ...pd.servers.map(({ name }) => entries.get(name)!),
+      ],
+      outsideFiles: outsideFilesOf(pd, plan).map((file) => ({
+        value: move ? move.to(file) : file,
+        shown: show(file),
+        at: ["pds", pd.name],
+      })),
+    };
+  };
+  const deciding = fills.filter(({ at }) =>
+    ["capabilities", "policies", "sources"].includes(String(at[0])) ||
+    DECIDING_KEYS.includes(String(at[2]))
+  );
+  return {
+    plan,
+    graph: new AccessGraph(plan),
+    show,
+    sources: plan.sources.map((path, at) => item(path, ["sources", at], description.sources[at])),
+    variables: deciding.flatMap(({ used, at }) =>
+      used.map(([value]) => ({ value, shown: value, at }))
+    ),
+    pds: new Map(plan.pds.map((pd) => [pd, partsOf(pd)])),
+    entries: new Map([...entries].map(([name, { value }]) => [name, value])),
+  };
+}
+
+/** The version before a system's first: it has no authority at all. */
+export function emptySnapshot(first: Plan): Snapshot {
+  const plan = { ...first, pds: [], capabilities: [] };
+  const parts = { sources: [], variables: [], pds: new Map(), entries: new Map() };
+  return { plan, graph: new AccessGraph(plan), show: showFor(plan), ...parts };
+}
