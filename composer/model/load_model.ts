@@ -1,6 +1,7 @@
 import { Buffer } from "node:buffer";
 import { createReadStream } from "node:fs";
 import { Failure } from "../cli/command.ts";
+import { decodeText } from "../description/read_text.ts";
 import { printable } from "../printable.ts";
 import { operate } from "../supervisor/operator_client.ts";
 import type { ModelState } from "./model_state.ts";
@@ -21,7 +22,10 @@ export async function loadModel(file: string): Promise<ModelState> {
 
 async function readCsv(file: string): Promise<ModelState> {
   const { parseModelCsv } = await import("./parse_model_csv.ts");
-  return parseModelCsv(decode(await readBytes(file), file), file);
+  const { text, problem } = decodeText(await readBytes(file));
+  if (!problem) return parseModelCsv(text, file);
+  const line = text.slice(0, problem.span.start).split("\n").length;
+  throw new Failure(`${file}:${line}: ${problem.message}; ${problem.hint}`);
 }
 
 async function isCsv(file: string): Promise<boolean> {
@@ -43,22 +47,9 @@ async function readBytes(file: string): Promise<Uint8Array> {
     return Buffer.concat(chunks);
   } catch (error) {
     if (error === tooLarge) throw error;
-    const why = error instanceof Deno.errors.NotFound ? "no such file" : (error as Error).message;
+    const why = error instanceof Deno.errors.NotFound
+      ? "it does not exist"
+      : (error as Error).message;
     throw new Failure(`cannot read ${file}: ${why}`);
-  }
-}
-
-function decode(bytes: Uint8Array, file: string): string {
-  const [first, second] = bytes;
-  let encoding = "utf-8";
-  if ((first === 0xff && second === 0xfe) || second === 0) encoding = "utf-16le";
-  if ((first === 0xfe && second === 0xff) || first === 0) encoding = "utf-16be";
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    const line = new TextDecoder(encoding).decode(bytes).split("\ufffd", 1)[0].split("\n").length;
-    throw new Failure(
-      `${file}:${line}: the text is not ${encoding.toUpperCase()}; save it as UTF-8`,
-    );
   }
 }

@@ -10,7 +10,8 @@ const NODE_KINDS = kindsByType(NODE_TYPES);
 const EDGE_KINDS = kindsByType(EDGE_TYPES);
 
 /**
- * Reads a model CSV. Rows may come in any order and more than once. What stands above the header,
+ * Reads a model CSV whose line ends are LF.
+ * Rows may come in any order and more than once. What stands above the header,
  * such as a title or a boot log, is passed over. Throws a `Failure` that names `file` and the line.
  */
 export function parseModelCsv(text: string, file: string): ModelState {
@@ -67,12 +68,12 @@ function forEachRow(
   };
 
   try {
-    parse(text.slice(header.offset).replace(/\r+\n?/g, "\n"), {
+    parse(text.slice(header.offset), {
       delimiter: header.delimiter,
       record_delimiter: "\n",
       trim: true,
       relax_column_count: true,
-      // Some of CellulOS's tools write the JSON in EXTRA without quoting it.
+      // A tool that prints its rows may leave a quote in a cell without quoting the cell.
       relax_quotes: true,
       on_record(cells, { lines }) {
         read(cells);
@@ -88,7 +89,7 @@ function forEachRow(
 
 function findHeader(text: string): { offset: number; line: number; delimiter: string } | undefined {
   let line = 0;
-  for (const { 1: content, index } of text.matchAll(/([^\r\n]*)(?:\r+\n?|\n|$)/g)) {
+  for (const { 0: content, index } of text.matchAll(/[^\n]*\n?/g)) {
     line++;
     const delimiter = /NODE_TYPE/i.test(content) ? content.match(/[,;\t|]/)?.[0] : undefined;
     if (delimiter) return { offset: index, line, delimiter };

@@ -1,22 +1,28 @@
+import { showFor } from "../audit/show.ts";
 import { type PdPlan, PERMISSION_KINDS, type Plan, type RdePlan } from "../plan.ts";
 import { abridge, type Diagram, type DiagramEdge, type DiagramNode } from "./diagram.ts";
 
 /**
  * The declared system as a picture: a box for each PD, and an arrow for its RDEs to another. It
- * gives the kinds of permission but not their paths or hosts, which may come from variables.
+ * gives the kinds of permission but not their paths or hosts, which `audit` lists.
  */
-export function planDiagram({ name, pds }: Plan): Diagram {
+export function planDiagram(plan: Plan): Diagram {
+  const { name, pds } = plan;
+  const show = showFor(plan);
   const hosts = new Map(
     pds.flatMap(({ servers }, index) => servers.map(({ name }) => [name, index] as const)),
   );
   const edges = pds.flatMap(({ rdes }, from) =>
     [...Map.groupBy(rdes, ({ server }) => hosts.get(server))].flatMap(([to, rdes]): DiagramEdge[] =>
-      to === undefined
-        ? []
-        : [{ look: "request", from, to, labels: abridge(rdes.map(rdeLabel), 5) }]
+      to === undefined ? [] : [{
+        look: "request",
+        from,
+        to,
+        labels: abridge(rdes.map((rde) => rdeLabel(rde, show)), 5),
+      }]
     )
   );
-  return { title: name, nodes: pds.map(pdNode), edges };
+  return { title: show(name), nodes: pds.map(pdNode), edges };
 }
 
 function pdNode({ name, main, servers, start, identity, permissions }: PdPlan): DiagramNode {
@@ -34,7 +40,10 @@ function pdNode({ name, main, servers, start, identity, permissions }: PdPlan): 
   return { look: kinds.length > 0 ? "privileged" : "pd", title: name, notes };
 }
 
-function rdeLabel({ name, server, space, delegate }: RdePlan): string {
-  const target = space === undefined ? server : `${server}, space ${space}`;
+function rdeLabel(
+  { name, server, space, delegate }: RdePlan,
+  show: (text: string) => string,
+): string {
+  const target = space === undefined ? server : `${server}, space ${show(space)}`;
   return `${name === server ? "" : `${name}: `}${target}${delegate ? ", delegate" : ""}`;
 }

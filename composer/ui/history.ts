@@ -1,4 +1,5 @@
 /** The recent events of a system, in memory that stays bounded however much its PDs print. */
+import { Buffer } from "node:buffer";
 import { printable } from "../printable.ts";
 import type { SystemEvent } from "../supervisor/system.ts";
 import type { LogEntry, RefusalView } from "./views.ts";
@@ -11,7 +12,8 @@ export interface History {
   refusals(): RefusalView[];
 }
 
-export function createHistory(): History {
+/** `conceal` hides variables' values in the composer's words. What a PD prints is left as it is. */
+export function createHistory(conceal: (text: string) => string): History {
   // A log for each PD, so that one that floods pushes out only its own lines.
   const logs = new Map<string, { entries: LogEntry[]; lastDropped: number }>();
   const refusals = new Map<string, RefusalView>();
@@ -34,7 +36,7 @@ export function createHistory(): History {
 
   function refuse(event: SystemEvent & { event: "refusal" }): void {
     const [server, what, rule, why] = [event.server, event.what, event.rule, event.why]
-      .map((text) => printable(clip(text)));
+      .map((text) => printable(clip(conceal(text))));
     const refusal = { pd: event.pd, client: event.client, server, what, rule, why };
     const key = JSON.stringify(refusal);
     const count = (refusals.get(key)?.count ?? 0) + 1;
@@ -47,7 +49,12 @@ export function createHistory(): History {
     add(event) {
       if (event.event === "refusal") return refuse(event);
       const [level, text] = inWords(event);
-      record({ time: event.time, pd: event.pd, level, text: clip(text) });
+      record({
+        time: event.time,
+        pd: event.pd,
+        level,
+        text: clip(event.event === "output" ? text : conceal(text)),
+      });
     },
     log(after, pd) {
       const chosen = [...logs].filter(([name]) => name === (pd ?? name)).map(([, log]) => log);
@@ -93,5 +100,5 @@ function inWords(event: Exclude<SystemEvent, { event: "refusal" }>): [LogEntry["
 /** The result is a copy, because a slice keeps the whole of a long string alive. */
 function clip(text: string): string {
   const { text: limit } = HISTORY_LIMITS;
-  return structuredClone(text.length > limit ? `${text.slice(0, limit)}…` : text);
+  return Buffer.from(text.length > limit ? `${text.slice(0, limit)}…` : text).toString();
 }

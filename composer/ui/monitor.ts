@@ -1,5 +1,6 @@
 /** Watches a system on behalf of the page and of Prometheus. */
 import { LATENCY_BUCKETS_MS } from "../../schemas/limits.ts";
+import { concealer } from "../description/conceal.ts";
 import { printable } from "../printable.ts";
 import type { ServerStats, System } from "../supervisor/system.ts";
 import { createHistory } from "./history.ts";
@@ -17,18 +18,22 @@ export interface Monitor {
 }
 
 export function createMonitor(system: System): Monitor {
-  const history = createHistory();
+  let seen = { plan: system.plan, version: 1, conceal: concealer(system.plan.masks) };
+  function current(): typeof seen {
+    const { plan } = system;
+    if (plan !== seen.plan) {
+      seen = { plan, version: seen.version + 1, conceal: concealer(plan.masks) };
+    }
+    return seen;
+  }
+  const show = (text: string) => printable(current().conceal(text));
+
+  const history = createHistory((text) => current().conceal(text));
   const refusals = new Map<string, number>();
   const close = system.subscribe((event) => {
     history.add(event);
     if (event.event === "refusal") refusals.set(event.pd, (refusals.get(event.pd) ?? 0) + 1);
   });
-
-  let seen = { plan: system.plan, version: 1 };
-  function planVersion(): number {
-    if (seen.plan !== system.plan) seen = { plan: system.plan, version: seen.version + 1 };
-    return seen.version;
-  }
 
   // However many are asking, the servers get one question at a time.
   let pending: Promise<ServerStats[]> | undefined;
@@ -36,17 +41,17 @@ export function createMonitor(system: System): Monitor {
 
   function impact(pd: string): StateView["impact"] {
     const { killed, deletedSpaces } = system.impact(pd);
-    return { killed, deletedSpaces: deletedSpaces.map(printable) };
+    return { killed, deletedSpaces: deletedSpaces.map(show) };
   }
 
   return {
-    plan: () => planView(system.plan, planVersion()),
+    plan: () => planView(system.plan, current().version),
     state({ after, selected }) {
       const pds = system.ps();
       const chosen = pds.find(({ name }) => name === selected);
       return {
-        planVersion: planVersion(),
-        pds: pds.map((pd) => ({ ...pd, reason: pd.reason && printable(pd.reason) })),
+        planVersion: current().version,
+        pds: pds.map((pd) => ({ ...pd, reason: pd.reason && show(pd.reason) })),
         impact: chosen?.pid ? impact(chosen.name) : undefined,
         ...history.log(after, selected),
         refusals: history.refusals(),

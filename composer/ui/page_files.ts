@@ -1,9 +1,8 @@
 import { stripTypeScriptTypes } from "node:module";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
-import { ROOT } from "../root.ts";
+import { ownFile } from "../root.ts";
 
-const FOLDER = join(ROOT, "composer/ui/page");
+const FOLDER = ownFile("composer/ui/page");
 
 const TYPES = new Map([
   ["ts", "text/javascript"],
@@ -22,7 +21,7 @@ export async function pageFile(
   }
   const [, name, extension] = path.match(/^\/page\/\w+\/([a-z_]+\.([a-z]+))$/) ?? [];
   if (name === "graphviz.ts") {
-    const text = await Deno.readTextFile(fileURLToPath(import.meta.resolve("@viz-js/viz")));
+    const { default: text } = await import("@viz-js/viz", { with: { type: "text" } });
     return { type: "text/javascript", text };
   }
   const type = TYPES.get(extension);

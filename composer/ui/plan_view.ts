@@ -1,15 +1,17 @@
-import { relative } from "node:path";
+import { showFor } from "../audit/show.ts";
 import { type PdPlan, PERMISSION_KINDS, type Plan } from "../plan.ts";
 import { printable } from "../printable.ts";
 import type { PdView, PlanView } from "./views.ts";
 
 /** Picks each field that the page shows by name, so that a new one in the plan cannot leak. */
 export function planView(plan: Plan, version: number): PlanView {
-  const pds = plan.pds.map((pd) => pdView(pd, plan));
-  return { name: plan.name, version, cleanup: plan.cleanup, pds };
+  const conceal = showFor(plan);
+  const show = (text: string) => printable(conceal(text));
+  const pds = plan.pds.map((pd) => pdView(pd, show));
+  return { name: show(plan.name), version, cleanup: plan.cleanup, pds };
 }
 
-function pdView(pd: PdPlan, plan: Plan): PdView {
+function pdView(pd: PdPlan, show: (text: string) => string): PdView {
   return {
     name: pd.name,
     main: pd.main !== undefined,
@@ -20,14 +22,14 @@ function pdView(pd: PdPlan, plan: Plan): PdView {
     permissions: PERMISSION_KINDS.flatMap((kind) => {
       const scope = pd.permissions[kind];
       if (!scope) return [];
-      return { kind, scope: scope === true || scope.map((grant) => shown(grant, plan)) };
+      return { kind, scope: scope === true || scope.map(show) };
     }),
     servers: pd.servers.map(({ name, policy }) => ({ name, policy: policy?.name })),
-    rdes: pd.rdes.map(({ name, server, space, delegate }) => ({ name, server, space, delegate })),
+    rdes: pd.rdes.map(({ name, server, space, delegate }) => ({
+      name,
+      server,
+      space: space && show(space),
+      delegate,
+    })),
   };
-}
-
-function shown(grant: string, { folder }: Plan): string {
-  const inside = `${grant}/`.startsWith(`${folder}/`);
-  return printable(inside ? `./${relative(folder, grant)}` : grant);
 }

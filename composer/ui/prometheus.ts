@@ -1,5 +1,6 @@
 /** A system's measurements in Prometheus's text format. docs/monitoring.md lists each metric. */
 import { LATENCY_BUCKETS_MS } from "../../schemas/limits.ts";
+import { showFor } from "../audit/show.ts";
 import type { Plan } from "../plan.ts";
 import { printable } from "../printable.ts";
 import type { PdState, PdStatus, ServerStats } from "../supervisor/system.ts";
@@ -19,7 +20,7 @@ type Metric = [name: string, type: "counter" | "gauge" | "histogram", help: stri
 const STATES: PdState[] = ["starting", "running", "idle", "exited", "failed", "killed"];
 
 export function prometheusText(measurements: Measurements): string {
-  const system = measurements.plan.name;
+  const system = showFor(measurements.plan)(measurements.plan.name);
   return [...pdMetrics(measurements), ...serverMetrics(measurements.servers)]
     .flatMap(([name, type, help, samples]) => [
       `# HELP bulkhead_${name} ${help}\n`,

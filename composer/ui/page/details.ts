@@ -58,7 +58,7 @@ function authority(pd: PdView, { plan, hosts }: Scene): HTMLElement[] {
   const rdes = pd.rdes.map(({ name, server, space, delegate }) =>
     html(
       "p",
-      `${name} → ${server}${space ? `, space ${space}` : ""} in `,
+      `${name === server ? "" : `${name} → `}${server}${space ? `, space ${space}` : ""} in `,
       pdLink(hosts.get(server) ?? server),
       delegate && html("span.quiet", " may delegate"),
     )
@@ -70,7 +70,7 @@ function authority(pd: PdView, { plan, hosts }: Scene): HTMLElement[] {
     ...part("Permissions", grants.length > 0 ? grants : [html("p.quiet", "None")]),
     ...part("Capabilities", chips(pd.capabilities.map((name) => html("code", name)))),
     ...part("Servers", servers),
-    ...part("RDEs", rdes),
+    ...part("Uses", rdes),
     ...part("Used by", chips(clients.map(({ name }) => pdLink(name)))),
   ];
 }

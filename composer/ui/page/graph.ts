@@ -2,7 +2,7 @@
 import type { PdStatus } from "../../supervisor/system.ts";
 import type { PdView, PlanView } from "../views.ts";
 import { byId, html, show, svg } from "./dom.ts";
-import type { Layout, LayoutRequest, Size } from "./layout_worker.ts";
+import type { Layout, LayoutRequest, Rectangle, Size } from "./layout.ts";
 import { type Scene, STATES } from "./scene.ts";
 import { present, reveal } from "./viewport.ts";
 
@@ -13,11 +13,13 @@ type ScriptUrls = { createScriptURL(input: string): string };
 
 interface Drawing {
   boxes: Map<string, SVGElement>;
-  arrows: { from: string; to: string; element: SVGElement }[];
+  arrows: { from: string[]; to: string; element: SVGElement }[];
 }
 
 const MAX_NAME = 24;
-const BOX_HEIGHT = 42;
+const LINE_HEIGHT = 26;
+/** With more PDs than this, a box has only the name, so that all can be read without zooming. */
+const MAX_DETAILED_PDS = 20;
 
 const rules: ScriptUrls = { createScriptURL: () => import.meta.resolve("./layout_worker.ts") };
 const urls = typeof trustedTypes === "undefined"
@@ -42,12 +44,12 @@ function layOut({ plan, hosts }: Scene): void {
   const indexes = new Map(plan.pds.map(({ name }, index) => [name, index]));
   const panel = byId("graph");
   const request: LayoutRequest = {
-    nodes: plan.pds.map(boxSize),
-    edges: plan.pds.flatMap(({ rdes }, from) =>
-      [...new Set(rdes.map(({ server }) => indexes.get(hosts.get(server)!)!))]
-        .map((to): [number, number] => [from, to])
-    ),
-    panel: { width: panel.clientWidth, height: panel.clientHeight },
+    nodes: plan.pds.map((pd) => ({
+      ...boxSize(pd, plan.pds.length > MAX_DETAILED_PDS),
+      targets: [...new Set(pd.rdes.map(({ server }) => indexes.get(hosts.get(server)!)!))],
+    })),
+    // The details take some of the panel's width whenever a PD is selected.
+    panel: { width: panel.clientWidth * 0.8, height: panel.clientHeight },
   };
   if (!drawing) show(panel, html("p.empty", "Laying the graph out…"));
   worker?.terminate();
@@ -55,45 +57,54 @@ function layOut({ plan, hosts }: Scene): void {
   worker.onerror = () => panel.replaceChildren(html("p.empty", "The graph could not be laid out."));
   worker.onmessage = ({ data }: MessageEvent<Layout>) => {
     worker?.terminate();
-    drawing = draw(plan, request, data);
+    drawing = draw(plan, data);
     paint();
   };
   worker.postMessage(request);
 }
 
-function draw({ pds }: PlanView, { nodes, edges }: LayoutRequest, layout: Layout): Drawing {
-  const arrows = edges.map(([from, to], index) => ({
-    from: pds[from].name,
+function draw({ pds }: PlanView, layout: Layout): Drawing {
+  const frames = layout.frames.map((frame) => svg("rect", { ...frame, rx: 11, class: "frame" }));
+  const arrows = layout.arrows.map(({ from, to, path }) => ({
+    from: from.map((index) => pds[index].name),
     to: pds[to].name,
-    element: svg("path", { d: layout.paths[index] }),
+    element: svg("path", { d: path }),
   }));
-  const boxes = new Map(pds.map((pd, i) => [pd.name, box(pd, nodes[i], layout.centres[i])]));
+  const boxes = new Map(pds.map((pd, index) => [pd.name, box(pd, layout.boxes[index])]));
   const tip = svg(
     "marker",
-    { id: "tip", viewBox: "0 0 8 8", refX: 7, refY: 4, markerWidth: 8, markerHeight: 8 },
+    {
+      id: "tip",
+      refX: 7,
+      refY: 4,
+      markerWidth: 8,
+      markerHeight: 8,
+      orient: "auto",
+      markerUnits: "userSpaceOnUse",
+    },
     svg("path", { d: "M0,0.5 L8,4 L0,7.5z" }),
   );
-  tip.setAttribute("orient", "auto");
-  tip.setAttribute("markerUnits", "userSpaceOnUse");
-  present([tip, ...arrows.map(({ element }) => element), ...boxes.values()], layout);
+  present([tip, ...frames, ...arrows.map(({ element }) => element), ...boxes.values()], layout);
   return { boxes, arrows };
 }
 
-function box(pd: PdView, { width, height }: Size, [x, y]: [number, number]): SVGElement {
+function box(pd: PdView, { x, y, width, height }: Rectangle): SVGElement {
   return svg(
     "g",
-    { transform: `translate(${x - width / 2} ${y - height / 2})`, "data-pd": pd.name },
-    svg("title", {}, pd.name),
-    svg("rect", { width, height, rx: 7 }),
-    svg("circle", { cx: 13, cy: 15, r: 4 }),
-    svg("text", { x: 23, y: 19.5, class: "name" }, shorten(pd.name)),
-    svg("text", { x: 9, y: 34, class: "note" }),
+    { transform: `translate(${x} ${y})`, "data-pd": pd.name },
+    svg("title", {}),
+    svg("rect", { width, height, rx: 6 }),
+    svg("circle", { cx: 12, cy: 13, r: 4 }),
+    svg("text", { x: 21, y: 17.5, class: "name" }, shorten(pd.name)),
+    height > LINE_HEIGHT && svg("text", { x: 8, y: 32, class: "note" }),
   );
 }
 
-function boxSize(pd: PdView): Size {
-  const width = Math.max(34 + shorten(pd.name).length * 7.9, 18 + role(pd).length * 6.1, 88);
-  return { width: Math.ceil(width), height: BOX_HEIGHT };
+/** The text is monospaced, so its length gives its width. */
+function boxSize(pd: PdView, compact: boolean): Size {
+  const width = 29 + shorten(pd.name).length * 7.9;
+  if (compact) return { width, height: LINE_HEIGHT };
+  return { width: Math.max(width, 16 + role(pd).length * 6.1, 84), height: LINE_HEIGHT + 14 };
 }
 
 function paint(): void {
@@ -111,9 +122,11 @@ function paint(): void {
   const falls = (name: string) => name === selected?.pd || doomed.has(name);
   const near = new Set<string>();
   for (const { from, to, element } of drawing.arrows) {
-    const touches = from === selected?.pd || to === selected?.pd;
-    if (touches) near.add(from).add(to);
-    const look = doomed.has(from) && falls(to) ? "doomed" : touches ? "near" : selected && "far";
+    const [leaves, arrives] = [from.some((name) => name === selected?.pd), to === selected?.pd];
+    if (leaves) near.add(to);
+    if (arrives) from.forEach((name) => near.add(name));
+    const fatal = falls(to) && from.some((name) => doomed.has(name));
+    const look = fatal ? "doomed" : leaves || arrives ? "near" : selected && "far";
     element.setAttribute("class", `arrow ${look ?? ""}`);
   }
   for (const [name, element] of drawing.boxes) {
@@ -123,7 +136,9 @@ function paint(): void {
     element.classList.toggle("selected", name === selected?.pd);
     element.classList.toggle("doomed", doomed.has(name));
     element.classList.toggle("far", selected !== undefined && !falls(name) && !near.has(name));
-    show(element.lastChild!, note ?? (pd ? role(pd) : ""));
+    show(element.firstChild!, `${name}: ${note ?? worst}`);
+    const secondLine = element.querySelector(".note");
+    if (secondLine && pd) show(secondLine, note ?? role(pd));
   }
 }
 

@@ -1,6 +1,6 @@
 /** Fits, zooms and pans the graph. Panning is the panel's own scrolling, so the keyboard has it. */
 import { byId, svg } from "./dom.ts";
-import type { Size } from "./layout_worker.ts";
+import type { Size } from "./layout.ts";
 
 const MARGIN = 14;
 const STEP = 1.3;
