@@ -17,7 +17,8 @@ export interface Boundary {
 /** A file that a bundle asks for. */
 export interface Take {
   path: string;
-  as: "entry" | "code" | "data";
+  /** An "absent" file was asked for and is not there. It is judged as code. */
+  as: "entry" | "code" | "data" | "absent";
   /** The package through which the file was reached, if it lies in that package. */
   package?: { root: string; local: boolean };
 }
@@ -38,11 +39,11 @@ export function judgeBy(boundary: Boundary, entry: string | undefined): Judge {
     if (path === boundary.description) {
       return refuse("it is the description", "pass what the plugin needs as `config`");
     }
-    const installed = take.package?.local === false;
+    // A package that holds the description would turn all of that folder into its data.
+    const owner = take.package && !isWithin(home, take.package.root) ? take.package : undefined;
+    const installed = owner?.local === false;
     if (!installed) {
-      // A package that is the description's folder would turn all of that folder into its data.
-      const packaged = take.package && !isWithin(home, take.package.root) &&
-        codeFolders.some((folder) => isWithin(take.package!.root, folder));
+      const packaged = owner && codeFolders.some((folder) => isWithin(owner.root, folder));
       const folders = (take.as === "data" && !packaged ? dataFolders : codeFolders)
         .filter((folder) => isWithin(path, folder));
       if (folders.length === 0) {
@@ -59,9 +60,9 @@ export function judgeBy(boundary: Boundary, entry: string | undefined): Judge {
     }
     if (take.as === "entry") return;
     for (const granted of upwardFrom(path)) {
-      // A grant of the whole project marks no code as private: every plugin's code lies in it.
       if (!forbidden.has(granted)) continue;
-      if (isWithin(home, granted) && (installed || take.as === "code")) continue;
+      // A grant of the whole project marks no code as private: every plugin's code lies in it.
+      if (isWithin(home, granted) && (installed || take.as !== "data")) continue;
       return refuse(
         `${relative(home, granted) || "its folder"} is granted only to other PDs`,
         "move the file, or grant this PD that path too",

@@ -107,6 +107,8 @@ async function resultOf(outcome: Outcome): Promise<Result | undefined> {
 }
 
 function usersFiles({ takes }: Recipe): string[] {
-  const users = takes.filter((take) => take.package?.local !== false && !isOwn(take.path));
+  const users = takes.filter((take) =>
+    take.as !== "absent" && take.package?.local !== false && !isOwn(take.path)
+  );
   return [...new Set(users.map((take) => take.path))].sort();
 }

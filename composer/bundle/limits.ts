@@ -1,3 +1,5 @@
+import { Refusal } from "./problem.ts";
+
 const MiB = 1024 * 1024;
 
 /** docs/bundling.md lists each one. */
@@ -13,4 +15,12 @@ export const BUNDLE_LIMITS = {
 
 export function inMiB(bytes: number): string {
   return `${bytes / MiB} MiB`;
+}
+
+export function tooLarge(limit: string): Refusal {
+  return new Refusal(
+    "bundle-too-large",
+    `the bundle passes the limit of ${limit}`,
+    "read large data at run time, from a granted path",
+  );
 }

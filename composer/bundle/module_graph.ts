@@ -2,6 +2,7 @@
  * Feeds esbuild one bundle's modules. Every file passes the boundary before it is read, and esbuild
  * is handed its contents, so it opens no source itself.
  */
+import { isBuiltin } from "node:module";
 import { dirname, extname } from "node:path";
 import type * as esbuild from "esbuild";
 import type { Judge, Take } from "./boundary.ts";
@@ -12,6 +13,7 @@ import { isWithin } from "./paths.ts";
 import { META_SPECIFIER, metaModule, type Module, prepareSource } from "./prepare_source.ts";
 import { Refusal } from "./problem.ts";
 import { nearestConfig } from "./project.ts";
+import { ESM_MARK, GENERATED } from "./reported_paths.ts";
 import { nativeAddon, resolveImport, type Source, type Surroundings } from "./resolver.ts";
 
 const CODE_LOADERS = new Map<string, esbuild.Loader>([
@@ -30,14 +32,6 @@ const DATA_LOADERS = new Map<string, esbuild.Loader>([
   ["bytes", "binary"],
 ]);
 
-/** esbuild gives a CommonJS default import Node's meaning only in a file whose name ends so. */
-const ESM_MARK = ".bulkhead.mjs";
-
-/** The file behind a path that esbuild reports. */
-export function unmarked(path: string): string {
-  return path.endsWith(ESM_MARK) ? path.slice(0, -ESM_MARK.length) : path;
-}
-
 export interface GraphOptions extends Surroundings {
   entry: Source;
   judge: Judge;
@@ -45,26 +39,27 @@ export interface GraphOptions extends Surroundings {
   globbed: Set<string>;
 }
 
-export class ModuleGraph implements esbuild.Plugin {
-  readonly name = "bulkhead";
+export class ModuleGraph {
   readonly takes = new Map<string, Take>();
   readonly refused: [take: Take, message: string][] = [];
   readonly sources = new Map<string, Source>();
-  /** Some code other than Bulkhead's has the word `defineMain` in it. */
-  mentionsDefineMain = false;
+  /** The text of every module that is not Bulkhead's own. */
+  readonly texts: string[] = [];
   #options: GraphOptions;
 
   constructor(options: GraphOptions) {
     this.#options = options;
-    // esbuild refuses a plugin with keys of its own, and calls `setup` unbound.
-    this.setup = this.setup.bind(this);
   }
 
-  setup(build: esbuild.PluginBuild): void {
+  get plugin(): esbuild.Plugin {
+    return { name: "bulkhead", setup: (build) => this.#setUp(build) };
+  }
+
+  #setUp(build: esbuild.PluginBuild): void {
     const filter = /^/;
     build.onResolve({ filter }, (args) => reporting(() => this.#resolve(args)));
     build.onLoad({ filter, namespace: "file" }, (args) => reporting(() => this.#load(args)));
-    build.onLoad({ filter, namespace: "generated" }, (args) => ({ contents: args.pluginData }));
+    build.onLoad({ filter, namespace: GENERATED }, (args) => ({ contents: args.pluginData }));
   }
 
   #resolve(args: esbuild.OnResolveArgs): esbuild.OnResolveResult {
@@ -82,10 +77,10 @@ export class ModuleGraph implements esbuild.Plugin {
       case "pending":
         return { external: true };
       case "external":
-        return { path: found.specifier, external: true, sideEffects: found.specifier[0] === "d" };
+        return { path: found.specifier, external: true, sideEffects: !isBuiltin(found.specifier) };
       case "missing": {
         // Whether a file exists outside the boundary is not a plugin's to learn.
-        if (found.sought) this.#admit(found.sought, "code");
+        if (found.sought) this.#admit(found.sought, "absent");
         if (args.kind === "import-statement") throw found.refusal;
         const code = required ? "MODULE_NOT_FOUND" : "ERR_MODULE_NOT_FOUND";
         return generated(`${code} ${found.refusal.message}`, failing(found.refusal, code));
@@ -95,9 +90,9 @@ export class ModuleGraph implements esbuild.Plugin {
 
   #link(source: Source, args: esbuild.OnResolveArgs): esbuild.OnResolveResult {
     const loader = loaderFor(source, args.with);
-    const isData = loader !== undefined && !CODE_LOADERS.values().some((code) => code === loader);
+    const isData = args.with.type !== undefined || loader === "json";
     const isEntry = args.kind === "entry-point";
-    this.#admit(source, isEntry && !isData ? "entry" : isData ? "data" : "code");
+    this.#admit(source, isData ? "data" : isEntry ? "entry" : "code");
     if (!loader || (isEntry && isData)) throw unsupported(source.path, isEntry);
     const marked = !isData && !this.#options.globbed.has(source.path) &&
       this.#moduleOf(source).isEsm;
@@ -117,7 +112,7 @@ export class ModuleGraph implements esbuild.Plugin {
     if (loader === "binary") return { contents: bytes, loader };
     const text = decodeSource(bytes);
     if (loader === "text" || loader === "json") return { contents: text, loader };
-    this.mentionsDefineMain ||= !source.own && text.includes("defineMain");
+    if (!source.own) this.texts.push(text);
     return { contents: prepareSource(text, this.#moduleOf(source)), loader, pluginData: source };
   }
 
@@ -158,15 +153,13 @@ export class ModuleGraph implements esbuild.Plugin {
     const { observer, packages } = this.#options;
     const scope = nearestConfig(observer, { names: ["package.json"], from: dirname(path) });
     const type = textAt(scope?.config, "type");
-    if (type === "module") return true;
-    if (!type && !packages.owning(path) && !this.#looksLikeCommonJs(path)) return true;
-    return false;
+    return type ? type === "module" : !packages.owning(path) && !this.#looksLikeCommonJs(path);
   }
 
   #looksLikeCommonJs(path: string): boolean {
     const text = decodeSource(this.#options.observer.read(path));
     return /\b(module\.exports|exports\.\w+\s*=|require\s*\()/.test(text) &&
-      !/^\s*(import\s*[\w{*"']|export\s)|\bimport\.meta\b/m.test(text);
+      !/^[ \t]*(import\s*[\w{*"']|export\s)|\bimport\.meta\b/m.test(text);
   }
 }
 
@@ -187,7 +180,7 @@ function unsupported(path: string, isEntry = false): Refusal {
 }
 
 function generated(path: string, contents: string): esbuild.OnResolveResult {
-  return { path, namespace: "generated", pluginData: contents };
+  return { path, namespace: GENERATED, pluginData: contents };
 }
 
 /** A module that fails only if it is run, as the `require` or `import()` would under Deno. */

@@ -3,9 +3,8 @@
  * included. While all those answers hold, building again would give the same result.
  */
 import { digest } from "./digest.ts";
-import { BUNDLE_LIMITS, inMiB } from "./limits.ts";
+import { BUNDLE_LIMITS, inMiB, tooLarge } from "./limits.ts";
 import { isWithin } from "./paths.ts";
-import { Refusal } from "./problem.ts";
 
 export interface Observations {
   /** Where each path led: a real path, with a closing slash for a folder, or "" for nowhere. */
@@ -112,12 +111,4 @@ function placeOf(path: string): string {
   } catch {
     return "";
   }
-}
-
-function tooLarge(limit: string): Refusal {
-  return new Refusal(
-    "bundle-too-large",
-    `the bundle passes the limit of ${limit}`,
-    "read large data at run time, from a granted path",
-  );
 }

@@ -1,8 +1,8 @@
 /** Which file a path into a package means. As in Deno, `browser` and `module` are not read. */
 import { basename, join, matchesGlob, relative } from "node:path";
-import { exports, imports } from "resolve.exports";
 import { type Config, readConfig, textAt } from "./config_file.ts";
 import type { Observer } from "./observations.ts";
+import { lookUpPackageMap } from "./package_map.ts";
 
 export interface Package {
   /** Its real path. */
@@ -31,16 +31,8 @@ export function exportedPath(
   { subpath, required }: { subpath: string; required: boolean },
 ): string | undefined {
   if (!manifest.exports) return join(root, subpath || "/");
-  const target = firstTarget(() => exports(manifest, `.${subpath}`, conditions(required)));
+  const target = lookUpPackageMap(manifest.exports, { key: `.${subpath}`, required });
   return target && join(root, target);
-}
-
-/** What a `#name` stands for: a path relative to the manifest's folder, or a package. */
-export function importedTarget(
-  manifest: Config,
-  { specifier, required }: { specifier: string; required: boolean },
-): string | undefined {
-  return firstTarget(() => imports(manifest, specifier, conditions(required)));
 }
 
 export function hasSideEffects(
@@ -58,14 +50,4 @@ export function hasSideEffects(
 
 export function isNativeAddon(observer: Observer, { root, manifest }: Package): boolean {
   return manifest.gypfile === true || observer.file(join(root, "binding.gyp")) !== undefined;
-}
-
-function conditions(required: boolean): { require: boolean; conditions: string[] } {
-  return { require: required, conditions: ["deno"] };
-}
-
-function firstTarget(lookUp: () => string[] | void): string | undefined {
-  try {
-    return lookUp()?.[0];
-  } catch { /* The package does not offer that path. */ }
 }

@@ -9,13 +9,8 @@ import { ownFile } from "../root.ts";
 import { asConfig, textAt } from "./config_file.ts";
 import type { Observer } from "./observations.ts";
 import { isOwn, OWN_MODULES } from "./own_files.ts";
-import {
-  exportedPath,
-  importedTarget,
-  isNativeAddon,
-  type Package,
-  probe,
-} from "./package_files.ts";
+import { exportedPath, isNativeAddon, type Package, probe } from "./package_files.ts";
+import { lookUpPackageMap } from "./package_map.ts";
 import { parsePackageSpecifier } from "./package_specifier.ts";
 import type { Packages } from "./packages.ts";
 import { isWithin } from "./paths.ts";
@@ -113,10 +108,10 @@ function resolveFile(
 }
 
 function resolvePrivate(request: Import, around: Surroundings): Resolution {
-  const { specifier, importer } = request;
+  const { specifier, importer, required } = request;
   const from = dirname(importer.path);
   const scope = nearestConfig(around.observer, { names: ["package.json"], from });
-  const target = scope && importedTarget(scope.config, request);
+  const target = scope && lookUpPackageMap(scope.config.imports, { key: specifier, required });
   if (!target || target.startsWith("#")) {
     return missing(`no import map or package.json defines "${specifier}"`);
   }

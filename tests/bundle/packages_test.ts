@@ -1,0 +1,163 @@
+import assert from "node:assert/strict";
+import { bundleAfresh, packageAt, project, run } from "./support.ts";
+
+Deno.test("npm packages come by npm:, package.json or an import map", async () => {
+  using made = project({
+    "system/deno.jsonc": `{ // Its paths come with a package.
+      "imports": { "versions": "npm:semver@7.8.6", "@/": "./lib/" },
+      "scopes": { "./lib/": { "versions": "./scoped.ts" } },
+    }`,
+    "system/package.json": '{ "dependencies": { "time": "npm:ms@2.1.3" } }',
+    "system/app.ts": `import debug from "npm:debug@4.3.4";
+      import time from "time";
+      import major from "versions/functions/major.js";
+      import scoped from "@/mod.ts";
+      console.log(debug("a").enabled, time("1s"), major("3.2.1"), scoped);`,
+    "system/lib/mod.ts": 'export { default } from "versions";',
+    "system/scoped.ts": 'export default "scoped";',
+  });
+  assert.equal(await made.output("system/app.ts"), "undefined 1000 3 scoped");
+  const { packages, files } = await made.built("system/app.ts");
+  assert.deepEqual(packages, ["debug@4.3.4", "ms@2.1.2", "ms@2.1.3", "semver@7.8.6"]);
+  assert.equal(files.length, 3);
+  assert.equal([...Deno.readDirSync(made.join("system"))].length, 6);
+});
+
+Deno.test("installed packages resolve as they do under Deno", async () => {
+  const store = "system/node_modules";
+  const exports = {
+    ".": { browser: "./no.js", deno: { import: "./esm.mjs", require: "./cjs.js" } },
+    "./parts/*": ["./lib/*.js"],
+    "./parts/private/*": null,
+  };
+  using made = project({
+    "system/app.ts": `import dual from "dual";
+      import part from "dual/parts/a";
+      import compiled, { named } from "compiled";
+      import fromJsr from "jsr:@scope/tool@1/sub";
+      import linked from "linked";
+      import local from "local";
+      console.log(dual, part, compiled.named, named, fromJsr, linked, local);`,
+    "system/hidden.ts": 'import "dual/parts/private/a";',
+    "system/package.json": '{ "dependencies": { "local": "file:./packages/local" } }',
+    ...packageAt(`${store}/dual`, { exports, imports: { "#data": "./data.json" } }, {
+      "esm.mjs": 'export default "esm";',
+      "cjs.js": 'module.exports = "cjs";',
+      "lib/a.js": 'module.exports = require("#data") + require("dual");',
+      "data.json": '"data-"',
+    }),
+    ...packageAt(`${store}/compiled`, { main: "lib" }, {
+      "lib/index.js": `exports.__esModule = true;
+        try { require("absent"); } catch (error) { exports.named = error.code; }`,
+    }),
+    ...packageAt(`${store}/@jsr/scope__tool`, {}, { "sub.js": 'export default "jsr";' }),
+    ...packageAt(`${store}/.pnpm/linked@1/node_modules/linked`, {}, {
+      "index.js": 'module.exports = require("sibling");',
+    }),
+    ...packageAt(`${store}/.pnpm/linked@1/node_modules/sibling`, {}, { "index.json": '"pnpm"' }),
+    ...packageAt("system/packages/local", {}, { "index.js": 'export default "local";' }),
+  });
+  made.link(`${store}/linked`, `${store}/.pnpm/linked@1/node_modules/linked`);
+  assert.equal(
+    await made.output("system/app.ts"),
+    "esm data-cjs MODULE_NOT_FOUND MODULE_NOT_FOUND jsr pnpm local",
+  );
+  assert.match((await made.refused("system/hidden.ts")).message, /does not export/);
+});
+
+Deno.test("a package may be the entry, and gains nothing by where it says its entry is", async () => {
+  using made = project({
+    ...packageAt("node_modules/plugin", { type: "module", peerDependencies: { bulkhead: "*" } }, {
+      "index.js": 'import { CallError } from "bulkhead"; console.log(new CallError("BUSY").code);',
+    }),
+    ...packageAt("node_modules/sly", { main: "../../outside/secret.js" }),
+    "outside/secret.js": "",
+  });
+  assert.equal(await made.output("npm:plugin"), "BUSY");
+  assert.deepEqual((await made.built("npm:plugin@^1")).packages, ["plugin@1.0.0"]);
+  assert.deepEqual((await made.built("npm:ms@2.1.3")).files, []);
+  assert.equal((await made.refused("npm:sly")).code, "import-boundary");
+  assert.equal((await made.refused("npm:../outside")).code, "import-not-found");
+});
+
+Deno.test("a native addon is refused, unless its user can do without it", async () => {
+  const store = "system/node_modules";
+  using made = project({
+    "system/gyp.ts": 'import "gyp";',
+    "system/prebuilt.ts": 'import "prebuilt";',
+    "system/optional.ts": 'import "optional";',
+    ...packageAt(`${store}/gyp`, {}, { "binding.gyp": "", "index.js": "" }),
+    ...packageAt(`${store}/prebuilt`, {}, { "index.js": 'require("./a.node")', "a.node": "" }),
+    ...packageAt(`${store}/optional`, { optionalDependencies: { gyp: "1" } }, {
+      "index.js": 'try { require("gyp") } catch { console.log("fallback") }',
+    }),
+  });
+  assert.equal((await made.refused("system/gyp.ts")).code, "native-addon");
+  assert.equal((await made.refused("system/prebuilt.ts")).code, "native-addon");
+  assert.equal(await made.output("system/optional.ts"), "fallback");
+});
+
+/** A registry with versions 1.0.0 and 1.1.0 of `scripted`, whose install scripts leave a mark. */
+async function registry(made) {
+  const touch = `touch ${made.join("ran")}`;
+  const scripts = { preinstall: touch, install: touch, postinstall: touch };
+  const requests = [];
+  const files = new Map();
+  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, (request) => {
+    const { pathname } = new URL(request.url);
+    requests.push(pathname);
+    return new Response(files.get(pathname), { status: files.has(pathname) ? 200 : 404 });
+  });
+  const url = `http://127.0.0.1:${server.addr.port}`;
+  const versions = {};
+  for (const version of ["1.0.0", "1.1.0"]) {
+    const manifest = { name: "scripted", version, scripts };
+    made.write("package/package.json", JSON.stringify(manifest));
+    made.write("package/index.js", `console.log("${version}");`);
+    const tar = await new Deno.Command("tar", { args: ["cz", "package"], cwd: made.path }).output();
+    const path = `/scripted/-/scripted-${version}.tgz`;
+    const hash = new Uint8Array(await crypto.subtle.digest("SHA-512", tar.stdout)).toBase64();
+    files.set(path, tar.stdout);
+    versions[version] = { ...manifest, dist: { tarball: url + path, integrity: `sha512-${hash}` } };
+  }
+  const packument = { name: "scripted", versions, "dist-tags": { latest: "1.1.0" } };
+  files.set("/scripted", JSON.stringify(packument));
+  return { url, versions, requests, [Symbol.asyncDispose]: () => server.shutdown() };
+}
+
+Deno.test("fetching runs no script, keeps to deno.lock, and lets no project pick the host", async () => {
+  using made = project({
+    "system/app.ts": 'import "npm:scripted@1";',
+    "locked/app.ts": 'import "npm:scripted@1";',
+    "system/absent.ts": '\nimport "npm:absent@1";',
+    "system/deno.json": '{ "nodeModulesDir": "auto", "allowScripts": ["npm:scripted"] }',
+  });
+  await using mock = await registry(made);
+  made.write("system/.npmrc", `registry=${mock.url}/steered/`);
+  made.write(
+    "locked/deno.lock",
+    JSON.stringify({
+      version: "5",
+      specifiers: { "npm:scripted@1": "1.0.0" },
+      npm: {
+        "scripted@1.0.0": {
+          integrity: mock.versions["1.0.0"].dist.integrity,
+          tarball: `${mock.url}/steered/a.tgz`,
+        },
+      },
+    }),
+  );
+  const fetchEnv = { NPM_CONFIG_REGISTRY: mock.url, DENO_DIR: made.join("deno") };
+  const attempt = (entry) =>
+    bundleAfresh(made, { entry, env: { LATER_ENV: JSON.stringify(fetchEnv) } });
+
+  assert.equal((await run((await attempt("system/app.ts")).bundle)).stdout, "1.1.0\n");
+  assert.equal((await run((await attempt("locked/app.ts")).bundle)).stdout, "1.0.0\n");
+  const [{ code, line, message }] = (await attempt("system/absent.ts")).problems;
+  assert.deepEqual([code, line], ["package-unavailable", 2]);
+  assert.match(message, /npm:absent@1.*does not exist/);
+  assert.deepEqual(mock.requests.filter((path) => path.includes("steered")), []);
+  for (const path of ["ran", "system/node_modules", "system/deno.lock"]) {
+    assert.throws(() => Deno.statSync(made.join(path)), Deno.errors.NotFound);
+  }
+});
