@@ -38,6 +38,16 @@ export async function fetchPackages(specifiers: string[], lock?: Config): Promis
   if (typeof graph === "string") {
     return { requested: new Map(specifiers.map((each) => [each, failed(each, graph)])), all: [] };
   }
+  const moduleOf = (specifier: string) =>
+    graph.modules.find((module) => module.specifier === (graph.redirects[specifier] ?? specifier));
+  const faulty = specifiers.filter((specifier) => moduleOf(specifier)?.error);
+  if (faulty.length > 0) {
+    // One bad name leaves the others unresolved too, and they should not take the blame.
+    const rest = await fetchPackages(specifiers.filter((each) => !faulty.includes(each)), lock);
+    for (const each of faulty) rest.requested.set(each, failed(each, moduleOf(each)!.error!));
+    return rest;
+  }
+
   const byId = new Map<string, FetchedPackage>();
   for (const [id, { name, version, localPath }] of Object.entries(graph.npmPackages)) {
     // A package for another platform is listed, but not downloaded.
@@ -48,10 +58,8 @@ export async function fetchPackages(specifiers: string[], lock?: Config): Promis
     fetched.dependencies = graph.npmPackages[id].dependencies.flatMap((id) => byId.get(id) ?? []);
   }
   const requested = new Map(specifiers.map((specifier) => {
-    const target = graph.redirects[specifier] ?? specifier;
-    const module = graph.modules.find((module) => module.specifier === target);
-    const found = byId.get(module?.npmPackage ?? "");
-    return [specifier, found ?? failed(specifier, module?.error ?? "Deno did not find it")];
+    const found = byId.get(moduleOf(specifier)?.npmPackage ?? "");
+    return [specifier, found ?? failed(specifier, "it is not for this platform")];
   }));
   return { requested, all: [...byId.values()] };
 }

@@ -1,6 +1,6 @@
 /** Which file a path into a package means. As in Deno, `browser` and `module` are not read. */
 import { basename, join, matchesGlob, relative } from "node:path";
-import { type Config, readConfig, textAt } from "./config_file.ts";
+import { asConfig, type Config, readConfig, textAt } from "./config_file.ts";
 import type { Observer } from "./observations.ts";
 import { lookUpPackageMap } from "./package_map.ts";
 
@@ -48,6 +48,9 @@ export function hasSideEffects(
   });
 }
 
+/** It is compiled when it is installed, or it comes with a binary package for each platform. */
 export function isNativeAddon(observer: Observer, { root, manifest }: Package): boolean {
-  return manifest.gypfile === true || observer.file(join(root, "binding.gyp")) !== undefined;
+  const optional = Object.keys(asConfig(manifest.optionalDependencies));
+  return observer.file(join(root, "binding.gyp")) !== undefined ||
+    optional.some((name) => /\blinux-(x64|arm64)\b/.test(name));
 }

@@ -85,6 +85,8 @@ Deno.test("a native addon is refused, unless its user can do without it", async 
   using made = project({
     "system/gyp.ts": 'import "gyp";',
     "system/prebuilt.ts": 'import "prebuilt";',
+    "system/platforms.ts": 'import "platforms";',
+    ...packageAt(`${store}/platforms`, { optionalDependencies: { "@a/b-linux-x64": "1" } }),
     "system/optional.ts": 'import "optional";',
     ...packageAt(`${store}/gyp`, {}, { "binding.gyp": "", "index.js": "" }),
     ...packageAt(`${store}/prebuilt`, {}, { "index.js": 'require("./a.node")', "a.node": "" }),
@@ -94,6 +96,7 @@ Deno.test("a native addon is refused, unless its user can do without it", async 
   });
   assert.equal((await made.refused("system/gyp.ts")).code, "native-addon");
   assert.equal((await made.refused("system/prebuilt.ts")).code, "native-addon");
+  assert.equal((await made.refused("system/platforms.ts")).code, "native-addon");
   assert.equal(await made.output("system/optional.ts"), "fallback");
 });
 
@@ -129,7 +132,7 @@ Deno.test("fetching runs no script, keeps to deno.lock, and lets no project pick
   using made = project({
     "system/app.ts": 'import "npm:scripted@1";',
     "locked/app.ts": 'import "npm:scripted@1";',
-    "system/absent.ts": '\nimport "npm:absent@1";',
+    "system/absent.ts": 'import "npm:scripted@1";\nimport "npm:absent@1";',
     "system/deno.json": '{ "nodeModulesDir": "auto", "allowScripts": ["npm:scripted"] }',
   });
   await using mock = await registry(made);
