@@ -1,5 +1,6 @@
 /** Each PD's authority, as `audit --json` prints it. No text in it holds a variable's value. */
-import { isWithin } from "../check/paths.ts";
+import { isWithin } from "../bundle/paths.ts";
+import { concealer } from "../description/conceal.ts";
 import { type Bundle, type PdPlan, PERMISSION_KINDS, type PermissionKind } from "../plan.ts";
 import type { Plan, ServerPlan } from "../plan.ts";
 import { type Access, AccessGraph, type Route } from "./access.ts";
@@ -50,6 +51,7 @@ export interface Exposure {
 
 export function auditPlan(plan: Plan): Audit {
   const show = showFor(plan);
+  const conceal = concealer(plan.masks);
   const graph = new AccessGraph(plan);
   const access = new Map(plan.pds.map((pd) => [pd, graph.accessOf(pd)]));
   const callers = Map.groupBy(
@@ -84,7 +86,7 @@ export function auditPlan(plan: Plan): Audit {
       methods: methods.map(({ name, conditions }) => ({
         name,
         conditional: conditions.length > 0,
-        condition: show(describeConditions(conditions)) || undefined,
+        condition: describeConditions(conditions, show) || undefined,
       })),
     };
   }
@@ -118,7 +120,7 @@ export function auditPlan(plan: Plan): Audit {
       delegates: pd.rdes.filter(({ delegate }) => delegate)
         .map(({ name, server }) => ({ rde: name, server: show(server) })),
       panics: pd.servers.filter(({ mayPanic }) => mayPanic).map(panicsOf),
-      packages: packagesOf(pd).map(show),
+      packages: packagesOf(pd).map(conceal),
       outsideFiles: outsideFilesOf(pd, plan).map(show),
       variables: pd.variables,
       leak: data && network && { data, network },

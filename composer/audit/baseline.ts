@@ -1,8 +1,9 @@
 /** Loads what `--against` names. */
 import { dirname, join, relative, resolve } from "node:path";
+import { isWithin } from "../bundle/paths.ts";
 import { type CheckResult, checkSystem } from "../check/check.ts";
 import type { Diagnostic } from "../check/diagnostic.ts";
-import { isWithin, kindOnDisk } from "../check/paths.ts";
+import { kindOnDisk } from "../check/paths.ts";
 import type { Variables } from "../description/variables.ts";
 import type { Plan } from "../plan.ts";
 import { checkOut } from "./git_revision.ts";

@@ -87,7 +87,7 @@ function* methods({ before, after, was, pd, old }: Change): Iterable<Gain> {
       .filter(({ name, conditions }) => !known.has(name) || !implies(conditions, known.get(name)!))
       .map(({ name, conditions }) => {
         if (known.has(name)) {
-          return `${name} (was conditional: ${before.show(describeConditions(known.get(name)!))})`;
+          return `${name} (was conditional: ${describeConditions(known.get(name)!, before.show)})`;
         }
         return conditions.length > 0 ? `${name} (conditional)` : name;
       });

@@ -1,5 +1,5 @@
 /** Whatever the new version of a system makes possible that the old one did not. */
-import { isWithin } from "../check/paths.ts";
+import { isWithin } from "../bundle/paths.ts";
 import type { Path } from "../description/tree.ts";
 import type { PdPlan } from "../plan.ts";
 import { counterparts } from "./counterparts.ts";

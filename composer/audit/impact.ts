@@ -1,12 +1,11 @@
 /** What a crash can take down, worked out from the description by the supervisor's own function. */
 import { planCleanup } from "../model/cleanup.ts";
-import type { CleanupPolicy, PdPlan, Plan, ServerPlan } from "../plan.ts";
+import type { PdPlan, Plan, ServerPlan } from "../plan.ts";
 import { AccessGraph } from "./access.ts";
 import { showFor } from "./show.ts";
 
 export interface Impact {
   pd: string;
-  cleanup: CleanupPolicy;
   /** Nearest first. Without `certain`, a PD is killed only if it holds something that it was passed. */
   killed: { pd: string; certain: boolean }[];
   /** `SERVER/TYPE`. Without `certain`, it depends on what is mapped and held at the time. */
@@ -45,7 +44,6 @@ export function impactOf(plan: Plan, crashed: PdPlan): Impact {
     .filter((pd) => pd !== crashed && !surelyKilled.has(pd));
   return {
     pd: show(crashed.name),
-    cleanup: plan.cleanup,
     killed: most.killed.map((pd) => ({ pd: show(pd.name), certain: surelyKilled.has(pd) })),
     deletedSpaces: most.deleted.map((space) => ({
       space: show(space),

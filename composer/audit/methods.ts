@@ -11,8 +11,13 @@ import {
 } from "../../schemas/policy.ts";
 import type { ServerPlan } from "../plan.ts";
 
-/** Hooks of the plugin, such as `check owner`, of which one must let the call through. */
-export type Condition = string[];
+/** Hooks of the plugin, of which one must let the call through. */
+export interface Condition {
+  check?: string;
+  action?: string;
+}
+
+const HOOKS = ["check", "action"] as const;
 
 export interface OpenMethod {
   /** `SCOPE.method`. */
@@ -40,7 +45,7 @@ export function openMethods(
         if (predict(rules, client) === "refused") continue;
         const name = `${scope}.${method.name}`;
         const conditions = conditionsIn(rules, client);
-        // Several services may give out one type, and the easiest way in is the one that counts.
+        // Several services may give out one type. Only what each way in demands is a condition.
         const known = open.get(name)?.conditions ?? conditions;
         const common = conditions.filter((each) => implies(known, [each]));
         open.set(name, { name, ofResource, conditions: common });
@@ -54,19 +59,29 @@ export function openMethods(
 
 /** Whether whatever meets `strict` also meets `loose`. */
 export function implies(strict: Condition[], loose: Condition[]): boolean {
-  return loose.every((wanted) => strict.some((met) => met.every((hook) => wanted.includes(hook))));
+  return loose.every((wanted) =>
+    strict.some((met) =>
+      HOOKS.every((hook) => met[hook] === undefined || met[hook] === wanted[hook])
+    )
+  );
 }
 
-export function describeConditions(conditions: Condition[]): string {
-  return [...new Set(conditions.map((hooks) => hooks.join(" or ")))].join(", and ");
+export function describeConditions(
+  conditions: Condition[],
+  show: (name: string) => string,
+): string {
+  const described = conditions.map((condition) =>
+    HOOKS.flatMap((hook) => condition[hook] === undefined ? [] : `${hook} ${show(condition[hook])}`)
+      .join(" or ")
+  );
+  return [...new Set(described)].join(", and ");
 }
 
 function conditionsIn(rules: LocatedRule[], client: Identity): Condition[] {
   return rules.flatMap(({ rule }) => {
     if (typeof rule === "string") return [];
     const action = customAction(rule);
-    const waiver = action === undefined ? [] : [`action ${action}`];
-    if (shortfall(rule, client)) return [waiver];
-    return rule.check === undefined ? [] : [[`check ${rule.check}`, ...waiver]];
+    if (shortfall(rule, client)) return [{ action }];
+    return rule.check === undefined ? [] : [{ check: rule.check, action }];
   });
 }

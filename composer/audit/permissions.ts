@@ -1,9 +1,9 @@
 /** What a list of grants lets a PD do, as Deno decides it. */
 import { BlockList, isIPv4 } from "node:net";
+import { isWithin } from "../bundle/paths.ts";
+import { isWithheld } from "../check/grants.ts";
 import { type Host, parseHost } from "../check/hosts.ts";
-import { isWithin } from "../check/paths.ts";
 import type { PermissionKind, Permissions } from "../plan.ts";
-import { isReservedVariable } from "../sandbox/environment.ts";
 
 /** One entry of a list, or `true` for no limit. */
 export type Scope = string | true;
@@ -15,7 +15,7 @@ const LOCAL_HOSTS = ["0.0.0.0", "127.0.0.1", "localhost"];
 export function scopesOf(permissions: Permissions, kind: PermissionKind): Scope[] {
   const granted = permissions[kind] ?? [];
   if (granted === true) return [true];
-  return granted.filter((scope) => kind !== "env" || !isReservedVariable(scope.replace(/\*$/, "")));
+  return granted.filter((scope) => kind !== "env" || !isWithheld(scope));
 }
 
 /** Whether `granted` allows everything that `wanted` does. */

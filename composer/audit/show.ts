@@ -1,5 +1,5 @@
 import { isAbsolute } from "node:path";
-import { isWithin } from "../check/paths.ts";
+import { isWithin } from "../bundle/paths.ts";
 import { concealer } from "../description/conceal.ts";
 import type { Plan } from "../plan.ts";
 
@@ -9,7 +9,8 @@ export function showFor({ masks, folder }: Plan): (text: string) => string {
   const written = new Map(masks);
   return (text) => {
     if (written.has(text)) return written.get(text)!;
-    if (!isAbsolute(text) || !isWithin(text, folder)) return conceal(text);
+    // Anything else but a path is in the description as it stands. A path may lie under a masked one.
+    if (!isAbsolute(text)) return text;
     const concealed = conceal(text);
     if (!isWithin(concealed, folder)) return concealed;
     return `.${concealed.slice(folder === "/" ? 0 : folder.length)}`;

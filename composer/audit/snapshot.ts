@@ -1,14 +1,15 @@
 /** One version of a system, reduced to what is compared. It needs the disk only while it is made. */
 import { isAbsolute, resolve } from "node:path";
-import { isWithin, realPath } from "../check/paths.ts";
+import { isWithin } from "../bundle/paths.ts";
+import { isWithheld, listGrants } from "../check/grants.ts";
+import { realPath } from "../check/paths.ts";
 import { scanLinks } from "../check/scan_links.ts";
 import type { Document } from "../description/read_description.ts";
 import type { Path } from "../description/tree.ts";
 import { type PdPlan, PERMISSION_KINDS, type PermissionKind, type Plan } from "../plan.ts";
-import { listGrants } from "../check/grants.ts";
 import { AccessGraph } from "./access.ts";
 import { outsideFilesOf } from "./audit.ts";
-import { type Scope, scopesOf } from "./permissions.ts";
+import type { Scope } from "./permissions.ts";
 import { showFor } from "./show.ts";
 
 /** Something to compare by `value`, to print as `shown`, and to find at `at`. */
@@ -67,9 +68,8 @@ export function snapshot(plan: Plan, document: Document, move?: Move): Snapshot 
   const scans = scanLinks(grants.flatMap(({ kind, path }) => kind !== "run" && path || []));
   const holdings = Map.groupBy(
     grants.flatMap(({ capability, kind, text, path, at }): Holding[] => {
-      const scope = { [kind]: text === true || [text] };
-      if (scopesOf(scope, kind).length === 0) return [];
       if (text === true) return [{ capability, kind, at, value: true, shown: "with no limit" }];
+      if (kind === "env" && isWithheld(text)) return [];
       if (!path) return [{ capability, kind, at, value: text, shown: show(text) }];
       const links = (kind === "run" ? [] : scans.get(path)!.links).map(({ link, target }) => ({
         value: placed(target),

@@ -1,4 +1,4 @@
-import { lineage } from "./paths.ts";
+import { upwardFrom } from "../bundle/paths.ts";
 import { isFileGrant, type Subject } from "./subject.ts";
 
 /**
@@ -11,7 +11,7 @@ export function forbiddenPaths(subject: Subject): (pds: string[]) => string[] {
     grantsOf(pd).filter(isFileGrant).map(({ path }) => scans.get(path)!.real);
   const granted = [...new Set([...description.pds.keys()].flatMap(pathsOf))];
   const under = Map.groupBy(
-    granted.flatMap((path) => lineage(path).map((folder) => ({ folder, path }))),
+    granted.flatMap((path) => [...upwardFrom(path)].map((folder) => ({ folder, path }))),
     ({ folder }) => folder,
   );
   return (pds) => {

@@ -2,9 +2,10 @@
 import { dirname, isAbsolute, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import metadata from "../../package.json" with { type: "json" };
+import { upwardFrom } from "../bundle/paths.ts";
 import { printable } from "../printable.ts";
 import type { Diagnostic } from "./diagnostic.ts";
-import { displayPath, kindOnDisk, lineage, realPath } from "./paths.ts";
+import { displayPath, kindOnDisk, realPath } from "./paths.ts";
 
 /** A workflow command of GitHub Actions, which annotates the line in a pull request. */
 export function formatGithub(diagnostic: Diagnostic): string {
@@ -66,6 +67,6 @@ function withoutLinks(text: string): string {
 /** Outside a repository, the working folder stands for its root. */
 function repositoryPath(file: string): string {
   const path = realPath(resolve(file));
-  const root = lineage(dirname(path)).find((folder) => kindOnDisk(join(folder, ".git")));
+  const root = upwardFrom(dirname(path)).find((folder) => kindOnDisk(join(folder, ".git")));
   return displayPath(path, root);
 }

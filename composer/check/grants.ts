@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import type { Description } from "../../schemas/description.ts";
 import type { Path } from "../description/tree.ts";
 import { PERMISSION_KINDS, type PermissionKind, type Permissions } from "../plan.ts";
+import { isReservedVariable } from "../sandbox/environment.ts";
 
 /** One entry of a capability's list, or its `true`. */
 export interface Grant {
@@ -39,6 +40,11 @@ export function permissionsOf(grants: Grant[]): Permissions {
     permissions[kind] = entries.includes(true) ? true : [...new Set(entries as string[])];
   }
   return permissions;
+}
+
+/** Whether an `env` entry names only variables that no PD is ever given. */
+export function isWithheld(entry: string): boolean {
+  return isReservedVariable(entry.replace(/\*$/, "ANYTHING"));
 }
 
 function isPath(kind: PermissionKind, text: string): boolean {

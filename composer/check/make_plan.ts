@@ -3,7 +3,7 @@ import type { Fill } from "../description/expand.ts";
 import type { PdPlan, Plan, ServerPlan } from "../plan.ts";
 import { type Built, type Plugin, sourceFolders } from "./build_plugins.ts";
 import { permissionsOf } from "./grants.ts";
-import { lineage } from "./paths.ts";
+import { isWithinAny } from "./paths.ts";
 import { isFileGrant } from "./subject.ts";
 import { identityOf, policyOf } from "./walk.ts";
 
@@ -23,7 +23,7 @@ export function makePlan(built: Built): Plan {
       permissions: permissionsOf(grants.get(name) ?? []),
     })),
     pds: [...pds.keys()].map((name) => planPd(built, name)),
-    masks: masksOf(built.fills.filter((fill) => !reachesPlugin(fill)), folder),
+    masks: masksOf(built.fills.filter(isShown), folder),
   };
 }
 
@@ -65,11 +65,19 @@ function linkTargets({ grantsOf, scans }: Built, pd: string): string[] {
     const { real, links } = scans.get(path)!;
     return [real, ...links.map(({ target }) => target)];
   });
-  return [...new Set(targets)].filter((path) => !lineage(path).some((each) => granted.has(each)));
+  return [...new Set(targets)].filter((path) => !isWithinAny(path, granted));
 }
 
 function reachesPlugin({ at: [section, , key] }: Fill): boolean {
   return (section === "pds" || section === "servers") && (key === "config" || key === "args");
+}
+
+/** Numbers that no command prints are left out, or each 2 in a path would pass for `workers`. */
+function isShown(fill: Fill): boolean {
+  const [section, , key] = fill.at;
+  const isSetting = section === "cleanup" || section === "version" ||
+    ["limits", "restart", "priority", "workers"].includes(String(key));
+  return !isSetting && !reachesPlugin(fill);
 }
 
 /** A plan is JSON data, which has no `undefined`. */

@@ -1,26 +1,20 @@
 /** Questions about absolute, normalised paths. */
-import { basename, dirname, isAbsolute, join, relative } from "node:path";
-
-/** Whether `path` is `folder` or lies under it. */
-export function isWithin(path: string, folder: string): boolean {
-  return path === folder || path.startsWith(folder === "/" ? folder : `${folder}/`);
-}
+import { basename, isAbsolute, join, relative } from "node:path";
+import { isWithin, upwardFrom } from "../bundle/paths.ts";
 
 export function overlap(a: string, b: string): boolean {
   return isWithin(a, b) || isWithin(b, a);
 }
 
-/** `path` and each folder above it. */
-export function lineage(path: string): string[] {
-  const paths = [path];
-  for (let above = dirname(path); above !== paths.at(-1); above = dirname(above)) paths.push(above);
-  return paths;
+/** Whether `path` is one of `folders` or lies under one. */
+export function isWithinAny(path: string, folders: ReadonlySet<string>): boolean {
+  return upwardFrom(path).some((folder) => folders.has(folder));
 }
 
 /** `path` with links resolved, as far as it exists. */
 export function realPath(path: string): string {
   const missing: string[] = [];
-  for (const existing of lineage(path)) {
+  for (const existing of upwardFrom(path)) {
     try {
       return join(Deno.realPathSync(existing), ...missing);
     } catch {

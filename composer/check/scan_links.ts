@@ -1,6 +1,7 @@
 /** Finds the symbolic links in granted folders. Deno checks a path as written, and follows them. */
 import { dirname, join, resolve } from "node:path";
-import { isWithin, kindOnDisk, realPath } from "./paths.ts";
+import { isWithin } from "../bundle/paths.ts";
+import { kindOnDisk, realPath } from "./paths.ts";
 
 export const SCAN_LIMITS = { entriesPerGrant: 50_000, entries: 500_000 } as const;
 

@@ -23,7 +23,7 @@ export default {
   },
 } satisfies Command;
 
-function report({ pd, cleanup, killed, deletedSpaces, rdes, restarts }: Impact): Report {
+function report({ pd, killed, deletedSpaces, rdes, restarts }: Impact): Report {
   const kills = (certain: boolean) =>
     killed.filter((each) => each.certain === certain).map(({ pd }) => pd);
   const deletes = (certain: boolean) =>
@@ -43,6 +43,5 @@ function report({ pd, cleanup, killed, deletedSpaces, rdes, restarts }: Impact):
       ["deletes", deletes(false)],
     ]));
   }
-  const policy = `pdDepth ${cleanup.pdDepth}, spaceDepth ${cleanup.spaceDepth}`;
-  return { title: `A crash of ${pd} (${policy})`, sections };
+  return { title: `A crash of ${pd}`, sections };
 }

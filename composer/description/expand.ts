@@ -21,19 +21,17 @@ const DECIMAL = /^-?(0|[1-9]\d{0,14})(\.\d{1,15})?$/;
 
 /** Throws a `Refusal` if the result would be past a limit. */
 export function expand(root: Node, variables: Variables): Expanded {
-  measure(root);
+  let room = DESCRIPTION_LIMITS.characters - measure(root);
   const fills: Fill[] = [];
   const findings: Finding[] = [];
-  let filledCharacters = 0;
 
   function scalar(node: ScalarNode, at: Path): unknown {
     if (typeof node.value !== "string") return literal(node, at, findings);
     if (!node.value.includes("$")) return node.value;
-    const { text, used, whole, faults } = fillVariables(node.value, variables);
-    filledCharacters += text.length;
-    if (filledCharacters > DESCRIPTION_LIMITS.characters) {
-      throw new Refusal([tooExpanded(node.span)]);
-    }
+    const filled = fillVariables(node.value, variables, room);
+    if (!filled) throw new Refusal([tooExpanded(node.span)]);
+    const { text, used, whole, faults } = filled;
+    room -= text.length - node.value.length;
     for (const fault of faults) findings.push({ ...fault, at });
     if (used.length > 0) fills.push({ at, written: node.value, text, used });
     return whole && !node.quoted && at[0] !== "capabilities" ? typed(text, at) : text;
@@ -55,8 +53,8 @@ function entriesOf(node: Node & { kind: "mapping" }, depth: number) {
   return [...node.entries].filter(([key]) => depth > 0 || !/^(x-|\$schema$)/.test(key));
 }
 
-/** Counts before anything is built, so that a bomb of aliases costs little. */
-function measure(root: Node): void {
+/** Counts before anything is built, so that a bomb of aliases costs little. Returns characters. */
+function measure(root: Node): number {
   let values = 0;
   let characters = 0;
   function visit(node: Node, depth: number): void {
@@ -73,6 +71,7 @@ function measure(root: Node): void {
     }
   }
   visit(root, 0);
+  return characters;
 }
 
 /** Outside `config` the schema knows what is meant, so `1.10` and `007` keep their spelling. */

@@ -17,7 +17,8 @@ const LOOK_AROUND = 500;
 export function explainSyntax(text: string, faults: SyntaxFault[]): Problem[] {
   const problems = new Map<number, Problem>();
   for (const fault of faults.slice(0, MOST_FAULTS)) {
-    const problem = knownCause(text, fault) ?? (problems.size === 0 ? general(fault) : undefined);
+    const problem = knownCause(text, fault) ??
+      (problems.size === 0 ? general(text, fault) : undefined);
     if (problem) problems.set(problem.span.start, problem);
   }
   return [...problems.values()];
@@ -62,13 +63,15 @@ function knownCause(text: string, { code, offset }: SyntaxFault): Problem | unde
   }
 }
 
-function general({ code, message, offset }: SyntaxFault): Problem {
+function general(text: string, { code, message, offset }: SyntaxFault): Problem {
+  // What is left open is noticed past the last line, where there is nothing to show.
+  const start = Math.min(offset, text.trimEnd().length);
   return {
     code: "yaml-syntax",
     message: `this is not valid YAML: ${message[0].toLowerCase()}${message.slice(1, 200)}`,
     hint: code === "BAD_DQ_ESCAPE"
       ? "within double quotes a backslash starts an escape; use single quotes"
       : "check the indentation, quotes and brackets here and just above",
-    span: { start: offset, end: offset + 1 },
+    span: { start, end: start + 1 },
   };
 }

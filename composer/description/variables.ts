@@ -13,7 +13,12 @@ export interface Filled {
 
 const REFERENCE = /\$\$|\$\{([A-Za-z_]\w*)(?::-([^{}]*))?\}|\$\{/g;
 
-export function fillVariables(written: string, variables: Variables): Filled {
+/** Returns nothing if the variables' values come to more than `room` characters. */
+export function fillVariables(
+  written: string,
+  variables: Variables,
+  room: number,
+): Filled | undefined {
   const filled: Omit<Filled, "text"> = { used: [], whole: false, faults: [] };
   const text = written.replace(REFERENCE, (reference, name?: string, fallback?: string) => {
     if (reference === "$$") return "$";
@@ -39,7 +44,8 @@ export function fillVariables(written: string, variables: Variables): Filled {
         hint: `set it, pass --env-file, or give a default: \${${name}:-default}`,
       });
     }
-    return value ?? reference;
+    room -= value?.length ?? 0;
+    return room < 0 ? "" : value ?? reference;
   });
-  return { ...filled, text };
+  return room < 0 ? undefined : { ...filled, text };
 }

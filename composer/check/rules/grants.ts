@@ -2,8 +2,7 @@
 import { relative } from "node:path";
 import type { Finding } from "../../description/finding.ts";
 import type { PermissionKind } from "../../plan.ts";
-import { isReservedVariable } from "../../sandbox/environment.ts";
-import type { Grant } from "../grants.ts";
+import { type Grant, isWithheld } from "../grants.ts";
 import { parseHost } from "../hosts.ts";
 import type { Subject } from "../subject.ts";
 
@@ -69,7 +68,7 @@ export function* badVariableNames({ grants, quote }: Subject): Iterable<Finding>
 
 export function* reservedVariables({ grants, quote }: Subject): Iterable<Finding> {
   for (const { text, at } of entries(grants, "env")) {
-    if (!isReservedVariable(text.replace(/\*$/, ""))) continue;
+    if (!isWithheld(text)) continue;
     yield {
       severity: "warning",
       code: "reserved-variable",

@@ -1,11 +1,12 @@
 /** Warnings of grants that undo the sandbox. */
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
+import { isWithin, upwardFrom } from "../../bundle/paths.ts";
 import { cacheRoot } from "../../cache_folder.ts";
 import type { Finding } from "../../description/finding.ts";
 import type { Path } from "../../description/tree.ts";
+import { ROOT } from "../../root.ts";
 import { type Built, sourceFolders } from "../build_plugins.ts";
-import { displayPath, isWithin, lineage, overlap, realPath } from "../paths.ts";
+import { displayPath, overlap, realPath } from "../paths.ts";
 import { SCAN_LIMITS } from "../scan_links.ts";
 import { isFileGrant } from "../subject.ts";
 
@@ -40,7 +41,9 @@ export function* writableCode(built: Built): Iterable<Finding> {
   if (writes.length === 0) return;
   const bundles = new Set(built.plugins.map(({ bundle }) => bundle));
   const files = [...bundles].flatMap((bundle) => bundle?.files ?? []);
-  const codeUnder = new Map(files.flatMap((file) => lineage(file).map((path) => [path, file])));
+  const codeUnder = new Map(
+    files.flatMap((file) => [...upwardFrom(file)].map((path) => [path, file])),
+  );
   const sources = sourceFolders(built).map(realPath);
   const own = ownFiles();
   const hint = "grant a folder that holds only data, such as ./data";
@@ -84,7 +87,7 @@ export function* linksOut(built: Built): Iterable<Finding> {
   );
   for (const { capability, kind, links, at } of grants) {
     const out = links.filter(({ target }) =>
-      !lineage(target).some((path) => granted.has(`${capability}\0${kind}\0${path}`))
+      !upwardFrom(target).some((path) => granted.has(`${capability}\0${kind}\0${path}`))
     );
     if (out.length === 0) continue;
     const [{ link, target }] = out;
@@ -115,10 +118,9 @@ function fileGrants({ grants, scans }: Built) {
 
 /** What the composer runs: its own code, Deno, the packages in Deno's cache, and bundles. */
 function ownFiles(): string[] {
-  const root = fileURLToPath(new URL("../../..", import.meta.url));
   const caches = Deno.env.get("XDG_CACHE_HOME") || join(Deno.env.get("HOME") ?? "/", ".cache");
   return [
-    ...OWN_FILES.split(" ").map((name) => join(root, name)),
+    ...OWN_FILES.split(" ").map((name) => join(ROOT, name)),
     Deno.execPath(),
     Deno.env.get("DENO_DIR") || join(caches, "deno"),
     cacheRoot(),
