@@ -49,6 +49,6 @@ function label(lines: string[]): string {
  * characters are written as entities. It also takes `direction LR` for a statement, even in quotes.
  */
 function text(value: string): string {
-  const unsafe = /[^\p{L}\p{N} ,./_-]|^-|(?<=^\d+)\.|(?<![\p{L}\p{N}])_|(?<=direction) |[ﬂß]/gu;
+  const unsafe = /[^\p{L}\p{N} ,./_-]|^-|(?<=^\d+)\.|(?<![\p{L}\p{N}])_|(?<=direction) /gu;
   return caption(value).replace(unsafe, (character) => `#${character.codePointAt(0)};`);
 }

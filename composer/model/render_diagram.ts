@@ -3,7 +3,8 @@ import type { Diagram } from "./diagram.ts";
 import { diagramDot } from "./diagram_dot.ts";
 import { diagramMermaid } from "./diagram_mermaid.ts";
 
-/** Past this many edges, Graphviz's layered layout can take minutes, so a faster one is used. */
+// Graphviz's best layout can take minutes for 400 tangled edges, so larger graphs get plainer ones.
+const MAX_CURVED_EDGES = 120;
 const MAX_LAYERED_EDGES = 400;
 const MAX_SVG_ITEMS = 20_000;
 
@@ -22,10 +23,20 @@ async function diagramSvg(diagram: Diagram): Promise<string> {
     );
   }
   const { instance } = await import("@viz-js/viz");
-  const layout = diagram.edges.length <= MAX_LAYERED_EDGES
-    ? { engine: "dot" }
-    : { engine: "sfdp", graphAttributes: { overlap: "prism", outputorder: "edgesfirst" } };
-  const svg = (await instance()).renderString(diagramDot(diagram), { format: "svg", ...layout });
+  const [dot, graphAttributes] = affordable(diagram);
+  const svg = (await instance()).renderString(dot, { format: "svg", graphAttributes });
   // Graphviz's prologue names a remote DTD, and its titles would show our identifiers as tooltips.
   return svg.slice(svg.indexOf("<svg")).replace(/^(<!--.*-->|<title>n\d.*<\/title>)\n/gm, "");
+}
+
+function affordable(diagram: Diagram): [dot: string, attributes: Record<string, string | number>] {
+  const { edges } = diagram;
+  if (edges.length <= MAX_CURVED_EDGES) return [diagramDot(diagram), {}];
+  if (edges.length <= MAX_LAYERED_EDGES) {
+    return [diagramDot(diagram), { nslimit: 1, mclimit: 0.1, splines: "line" }];
+  }
+  return [
+    diagramDot({ ...diagram, edges: edges.map((edge) => ({ ...edge, labels: [] })) }),
+    { layout: "sfdp", overlap: "scale", outputorder: "edgesfirst" },
+  ];
 }

@@ -89,6 +89,8 @@ Deno.test("Mermaid labels hold only plain characters and entities", async () => 
 
 Deno.test("a large system is still drawn, and a vast one is refused", async () => {
   const star = (count) => named(Array.from({ length: count }, (_, i) => `pd${i}`));
-  assert(svgTexts(await renderDiagram(star(450), "svg")).includes("pd449"));
+  for (const count of [150, 450]) {
+    assert(svgTexts(await renderDiagram(star(count), "svg")).includes(`pd${count - 1}`));
+  }
   await assert.rejects(renderDiagram(star(10_001), "svg"), /20002 nodes and edges.*--format dot/);
 });

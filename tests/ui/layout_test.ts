@@ -34,6 +34,8 @@ Deno.test("any graph gets every arrow, and boxes that lie apart inside the pictu
   await fc.assert(fc.asyncProperty(graphs, check), { seed: 5, numRuns: 25 });
 });
 
-Deno.test("so does a graph too large for a layered layout", async () => {
-  await check(Array.from({ length: 420 }, (_, index) => index === 0 ? [] : [index - 1]));
+Deno.test("so do the plainer layouts of large graphs", async () => {
+  for (const length of [150, 420]) {
+    await check(Array.from({ length }, (_, index) => index === 0 ? [] : [index >> 1]));
+  }
 });

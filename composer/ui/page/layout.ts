@@ -39,6 +39,8 @@ interface GraphvizJson {
 const POINTS_PER_INCH = 72;
 const MIN_GRID = 4;
 const GAP = 6;
+// Graphviz's best layout can take minutes for 400 tangled edges, so larger graphs get plainer ones.
+const MAX_CURVED_EDGES = 120;
 const MAX_LAYERED_EDGES = 400;
 
 export async function layOut({ nodes, panel }: LayoutRequest): Promise<Layout> {
@@ -51,7 +53,8 @@ export async function layOut({ nodes, panel }: LayoutRequest): Promise<Layout> {
   }
 
   const edges = groups.reduce((sum, [first]) => sum + nodes[first].targets.length, 0);
-  if (edges > MAX_LAYERED_EDGES) return place(2, "layout=sfdp overlap=prism", Infinity);
+  if (edges > MAX_LAYERED_EDGES) return place(2, "layout=sfdp overlap=scale", Infinity);
+  if (edges > MAX_CURVED_EDGES) return place(2, "nslimit=1 mclimit=0.1 splines=line", Infinity);
 
   // The earlier candidates are the plainer ones, so a later one must fit clearly better.
   const scale = ({ width, height }: Size) =>
