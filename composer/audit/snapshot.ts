@@ -71,7 +71,11 @@ export function snapshot(plan: Plan, document: Document, move?: Move): Snapshot 
       if (text === true) return [{ capability, kind, at, value: true, shown: "with no limit" }];
       if (kind === "env" && isWithheld(text)) return [];
       if (!path) return [{ capability, kind, at, value: text, shown: show(text) }];
-      const links = (kind === "run" ? [] : scans.get(path)!.links).map(({ link, target }) => ({
+      // One program may do different things under each of the names that link to it.
+      if (kind === "run") {
+        return [{ capability, kind, at, value: placed(path, text), shown: show(path) }];
+      }
+      const links = scans.get(path)!.links.map(({ link, target }) => ({
         value: placed(target),
         shown: `${show(target)}, by the link ${show(link)}`,
         at,

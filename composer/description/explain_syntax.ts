@@ -7,6 +7,14 @@ export interface SyntaxFault {
   offset: number;
 }
 
+/** What pasting and merging leave behind. */
+const STRAYS: [pattern: RegExp, message: string, hint: string][] = [
+  [/^(<{7}|={7}|>{7})/, "this is the marker of a merge conflict", "resolve the conflict"],
+  [/^```/, "this is a Markdown code fence", "remove this line"],
+  [/(?<=^\s*)\/[/*]/, "this is not a comment in YAML or JSON", "start a comment with #"],
+  [/[^\S \t]/, "this is a no-break or other special space", "replace it with a plain space"],
+];
+
 const MOST_FAULTS = 100;
 const LOOK_AROUND = 500;
 
@@ -52,14 +60,9 @@ function knownCause(text: string, { code, offset }: SyntaxFault): Problem | unde
       span: tab ? spanOf(tab) : { start: offset, end: offset + 1 },
     };
   }
-  const conflict = /^(<{7}|={7}|>{7})/.exec(line);
-  if (conflict) {
-    return {
-      code: "yaml-syntax",
-      message: "this is the marker of a merge conflict",
-      hint: "resolve the conflict",
-      span: spanOf(conflict),
-    };
+  for (const [pattern, message, hint] of STRAYS) {
+    const stray = pattern.exec(line);
+    if (stray) return { code: "yaml-syntax", message, hint, span: spanOf(stray) };
   }
 }
 

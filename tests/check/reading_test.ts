@@ -67,6 +67,18 @@ Deno.test("a file that cannot be read as text gets its cause", async () => {
   assert.deepEqual(codes(await checkSystem(shop.join("pipe"))), ["unreadable-file"]);
 });
 
+Deno.test("what pasting and merging leave behind is named", () => {
+  const cases = [
+    [`\`\`\`yaml\n${CLEAN}`, /code fence/],
+    [`// a note\n${CLEAN}`, /not a comment/],
+    [CLEAN.replace(" ", "\u00a0"), /no-break/],
+    [`<<<<<<< HEAD\n${CLEAN}`, /merge conflict/],
+  ];
+  for (const [text, cause] of cases) {
+    assert.match(readDescription(text, new Map()).problems[0].message, cause);
+  }
+});
+
 Deno.test("text keeps its spelling", () => {
   const { description } = read(
     `${HEAD}pds:\n  007: { args: [1.10, 0x1F, True, null, "!x", a!], vid: 0x10 }\n`,
