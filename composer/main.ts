@@ -27,23 +27,12 @@ async function main([name, ...words]: string[]): Promise<number> {
   const { default: command } = await entry.load();
   if (words.includes("--help") || words.includes("-h")) return show(commandHelp(name, command));
   try {
-    returnToCaller();
     return await command.run(parseArguments(command, words));
   } catch (error) {
     if (error instanceof UsageError) return fail(2, error.message, usageLine(name, command));
     if (error instanceof Failure) return fail(1, error.message);
     throw error;
   }
-}
-
-/**
- * `deno task` runs us in the checkout, but relative paths are the caller's. The task runner stays
- * in the caller's folder; its `INIT_CWD` would do, except that an outer runner's value wins.
- */
-function returnToCaller(): void {
-  if (!Deno.env.has("BULKHEAD_TASK")) return;
-  Deno.env.delete("BULKHEAD_TASK");
-  Deno.chdir(`/proc/${Deno.ppid}/cwd`);
 }
 
 function show(text: string): number {

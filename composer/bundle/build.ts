@@ -1,18 +1,29 @@
 /** The cold path: from an entry to a bundle in the cache, with all that the result depends on. */
 import { dirname, join } from "node:path";
-import { ownFile } from "../root.ts";
+import { ownFile, ROOT } from "../root.ts";
 import { type Boundary, judgeBy, type Take } from "./boundary.ts";
-import { type Recipe, storeBundle } from "./bundle_cache.ts";
+import { storeBundle } from "./bundle_cache.ts";
 import { compile, type Compiled } from "./compile.ts";
 import { textAt } from "./config_file.ts";
 import { type Fetched, fetchPackages } from "./fetch_packages.ts";
-import { Observer } from "./observations.ts";
-import { LOADER } from "./own_files.ts";
+import { type Observations, Observer } from "./observations.ts";
+import { isOwn, LOADER } from "./own_files.ts";
 import { Packages } from "./packages.ts";
 import { type BundleProblem, Refusal } from "./problem.ts";
 import { nearestConfig } from "./project.ts";
 import { resolveImport, type Source, type Surroundings } from "./resolver.ts";
 import { STANDARD_PLUGINS } from "./standard_plugins.ts";
+
+export interface Recipe {
+  hash: string;
+  files: string[];
+  packages: string[];
+  definesMain: boolean;
+  /** The real path of the entry, if that is one of the user's files. */
+  entry?: string;
+  takes: Take[];
+  observations: Observations;
+}
 
 interface Failed extends Pick<Recipe, "entry" | "takes" | "observations"> {
   problems: BundleProblem[];
@@ -42,7 +53,8 @@ export async function build(entry: string, boundary: Boundary): Promise<Outcome>
     }
     const hash = await storeBundle(compiled.code);
     const packages = packageNames(graph.sources.values());
-    return { ...common, hash, packages, definesMain: compiled.definesMain };
+    const files = usersFiles(common.takes, common.observations);
+    return { ...common, hash, files, packages, definesMain: compiled.definesMain };
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     const problems = [{ code: error.code, message: error.message, hint: error.hint }];
@@ -109,6 +121,16 @@ function observeBundler(observer: Observer): void {
     if (isFile) observer.read(join(folder, name));
   }
   observer.read(ownFile("deno.json"));
+}
+
+/** The sources, and the project files that said what their imports mean. */
+function usersFiles(takes: Take[], { contents }: Observations): string[] {
+  const sources = takes.filter((take) => take.as !== "absent" && take.package?.local !== false);
+  const projectFiles = contents.map(([path]) => path).filter((path) =>
+    /\.(jsonc?|lock)$/.test(path) && dirname(path) !== ROOT && !path.includes("/node_modules/")
+  );
+  const all = new Set([...sources.map(({ path }) => path), ...projectFiles]);
+  return [...all].filter((path) => !isOwn(path)).sort();
 }
 
 function packageNames(sources: Iterable<Source>): string[] {

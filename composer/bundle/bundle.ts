@@ -7,11 +7,12 @@ import { Failure } from "../cli/command.ts";
 import type { Bundle } from "../plan.ts";
 import { ROOT } from "../root.ts";
 import { type Boundary, judgeBy } from "./boundary.ts";
-import type { Outcome } from "./build.ts";
-import { loadRecipe, type Recipe, storeRecipe, verifiedBundle } from "./bundle_cache.ts";
+import type { Outcome, Recipe } from "./build.ts";
+import { verifiedBundle } from "./bundle_cache.ts";
 import { stillHold } from "./observations.ts";
-import { isOwn, LOADER } from "./own_files.ts";
+import { LOADER } from "./own_files.ts";
 import type { BundleProblem } from "./problem.ts";
+import { loadRecipe, storeRecipe } from "./recipes.ts";
 
 export type { Boundary, BundleProblem };
 
@@ -64,7 +65,7 @@ interface Request {
 
 async function bundleInTurn(slot: Slot, request: Request): Promise<Result> {
   if (!slot.built) {
-    const recipe = await loadRecipe(slot.key);
+    const recipe = await loadRecipe<Recipe>(slot.key);
     if (recipe) slot.built = { outcome: { ...recipe, repeatable: true }, madeAt: 0, heldAt: 0 };
   }
   for (const known of [slot.built, slot.failed]) {
@@ -100,15 +101,8 @@ async function applies(known: Known, { boundary, calledAt }: Request): Promise<b
 
 async function resultOf(outcome: Outcome): Promise<Result | undefined> {
   if ("problems" in outcome) return { ok: false, problems: outcome.problems };
-  const { hash, packages, definesMain } = outcome;
+  const { hash, files, packages, definesMain } = outcome;
   const path = await verifiedBundle(hash);
   if (!path) return;
-  return { ok: true, bundle: { path, hash, files: usersFiles(outcome), packages, definesMain } };
-}
-
-function usersFiles({ takes }: Recipe): string[] {
-  const users = takes.filter((take) =>
-    take.as !== "absent" && take.package?.local !== false && !isOwn(take.path)
-  );
-  return [...new Set(users.map((take) => take.path))].sort();
+  return { ok: true, bundle: { path, hash, files, packages, definesMain } };
 }

@@ -19,7 +19,8 @@ Deno.test("npm packages come by npm:, package.json or an import map", async () =
   assert.equal(await made.output("system/app.ts"), "undefined 1000 3 scoped");
   const { packages, files } = await made.built("system/app.ts");
   assert.deepEqual(packages, ["debug@4.3.4", "ms@2.1.2", "ms@2.1.3", "semver@7.8.6"]);
-  assert.equal(files.length, 3);
+  const names = ["app.ts", "deno.jsonc", "lib/mod.ts", "package.json", "scoped.ts"];
+  assert.deepEqual(files, names.map((name) => made.join("system", name)));
   assert.equal([...Deno.readDirSync(made.join("system"))].length, 6);
 });
 

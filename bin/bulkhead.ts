@@ -1,0 +1,18 @@
+/**
+ * Starts the composer from a bundle of it in the cache. That is quicker than loading its sources
+ * and libraries file by file, and it needs no import map, so it works wherever Bulkhead lies.
+ */
+import { pathToFileURL } from "node:url";
+import { Failure } from "../composer/cli/command.ts";
+import { returnToCaller } from "../composer/start/caller.ts";
+import { cachedComposer } from "../composer/start/cached_composer.ts";
+import { endWithLaunchers } from "../composer/start/launchers.ts";
+
+returnToCaller();
+endWithLaunchers();
+const composer = await cachedComposer().catch((error) => {
+  if (!(error instanceof Failure)) throw error;
+  console.error(`error: ${error.message}`);
+  Deno.exit(1);
+});
+await import(pathToFileURL(composer).href);
