@@ -54,7 +54,7 @@ function forEachRow(
   let line = header.line;
 
   const read = (cells: string[]) => {
-    const names = cells.map((cell) => cell.toUpperCase());
+    const names = cells.map((cell) => cell.toUpperCase().replace(" ", "_"));
     // Files that were joined together have a header each.
     if (!places || (names.includes("NODE_TYPE") && names.includes("EDGE_TYPE"))) {
       const lacking = REQUIRED.filter((column) => !names.includes(column));
@@ -91,7 +91,7 @@ function findHeader(text: string): { offset: number; line: number; delimiter: st
   let line = 0;
   for (const { 0: content, index } of text.matchAll(/[^\n]*\n?/g)) {
     line++;
-    const delimiter = /NODE_TYPE/i.test(content) ? content.match(/[,;\t|]/)?.[0] : undefined;
+    const delimiter = /NODE[ _]TYPE/i.test(content) ? content.match(/[,;\t|]/)?.[0] : undefined;
     if (delimiter) return { offset: index, line, delimiter };
   }
 }

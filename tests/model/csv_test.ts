@@ -64,7 +64,7 @@ Deno.test("a CSV reads the same however it was saved", () => {
     reordered: cells((row) => row.toReversed().join(",")),
     shortRows: clean.replace(/,+$/gm, ""),
     titled: `Booting "all", finished\n\n${clean}\n,,,,,,\n\n`,
-    lowerCaseHeader: clean.replace(HEADER, HEADER.toLowerCase()),
+    headerInWords: clean.replace(HEADER, HEADER.toLowerCase().replaceAll("_", " ")),
     joined: [...rows.slice(0, 5), HEADER, ...rows.slice(3)].join("\n"),
     edgesFirst: [HEADER, ...rows.slice(1).toSorted((a, b) => (b[0] === ",") - (a[0] === ","))]
       .join("\n"),

@@ -59,11 +59,13 @@ export async function layOut({ nodes, panel }: LayoutRequest): Promise<Layout> {
   // The earlier candidates are the plainer ones, so a later one must fit clearly better.
   const scale = ({ width, height }: Size) =>
     Math.min(1, panel.width / width, panel.height / height);
+  const aspects = groups.length < nodes.length ? [2, 1, 6] : [1];
+  const spacing = groups.length > 25 ? 0.06 : 0.2;
   let best: Layout | undefined;
   for (const perRank of [Infinity, 8, 4]) {
     for (const direction of ["LR", "TB"]) {
-      for (const aspect of [2, 1, 6]) {
-        const next = place(aspect, `rankdir=${direction} nodesep=0.2 ranksep=0.5`, perRank);
+      for (const aspect of aspects) {
+        const next = place(aspect, `rankdir=${direction} nodesep=${spacing} ranksep=0.4`, perRank);
         if (!best || scale(next) > scale(best) * 1.05) best = next;
         if (scale(best) === 1) return best;
       }

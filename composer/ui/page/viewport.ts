@@ -6,6 +6,8 @@ const MARGIN = 14;
 const STEP = 1.3;
 const MAX_FITTED_SCALE = 1.35;
 const MAX_SCALE = 3;
+/** A picture that would have to be smaller than this to fit starts out zoomed in. */
+const MIN_LEGIBLE_SCALE = 0.35;
 
 const panel = byId("graph");
 let picture: { element: SVGElement } & Size | undefined;
@@ -18,6 +20,7 @@ export function present(content: SVGElement[], size: Size): void {
   for (const part of content) element.append(part);
   picture = { element, width, height };
   panel.replaceChildren(element);
+  if (fittedScale() < MIN_LEGIBLE_SCALE) chosenScale ??= 2 * MIN_LEGIBLE_SCALE;
   resize();
 }
 
