@@ -31,6 +31,8 @@ export const LIMITS = {
   controlMessagesPerSecond: 5000,
   controlBytesPerSecond: 16 * MiB,
   controlQueuedBytes: 32 * MiB,
+  /** Connects and the like that one PD has waiting at the composer. */
+  controlRequests: 4096,
 
   logLineLength: 16 * KiB,
   logLinesPerSecond: 10_000,

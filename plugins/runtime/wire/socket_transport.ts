@@ -1,0 +1,43 @@
+import { Socket, type SocketConstructorOpts } from "node:net";
+import type { Transport } from "./transport.ts";
+
+/** Every socket reads into this, as each chunk is dealt with before the next is read. */
+let readBuffer: Uint8Array | undefined;
+
+/** A transport on a socket that the composer passed, given as a descriptor or as Deno's handle. */
+export function socketTransport(source: { fd: number } | { handle: unknown }): Transport {
+  const buffer = readBuffer ??= new Uint8Array(256 * 1024);
+  let socket: Socket;
+  let written: () => void;
+  let backlog = false;
+  let closed = false;
+  return {
+    receive({ data, drain, end }) {
+      const onread = { buffer, callback: (size: number) => data(buffer.subarray(0, size)) };
+      const options = { ...source, readable: true, writable: true, onread };
+      socket = new Socket(options as unknown as SocketConstructorOpts);
+      // A failed read or write means that the peer has gone, and "close" follows.
+      socket.on("error", () => {});
+      socket.on("end", () => socket.destroy());
+      socket.on("close", () => closed || end());
+      socket.resume();
+      written = () => {
+        if (!backlog || socket.writableLength > 0) return;
+        backlog = false;
+        drain();
+      };
+    },
+    send(bytes) {
+      socket.write(bytes, written);
+      backlog ||= socket.writableLength > 0;
+      return socket.writableLength === 0;
+    },
+    get queued() {
+      return socket.writableLength;
+    },
+    close() {
+      closed = true;
+      socket.destroy();
+    },
+  };
+}

@@ -1,0 +1,213 @@
+/**
+ * The control channel between the composer and a PD. What a PD sends is hostile until it has
+ * passed these schemas. The runtime imports only the types, so a PD does not load zod for them.
+ *
+ * A *note* needs no answer. A *request* has an `id`, which its answer repeats.
+ */
+import * as z from "zod";
+import { configIssueSchema, manifestSchema, type ProtocolInfo } from "./manifest.ts";
+import type { Identity, Policy } from "./policy.ts";
+
+/** Names a process or a server in one, for one run of it. An id is never used again. */
+const id = z.int().nonnegative();
+const name = z.string().min(1).max(256);
+const text = z.string().transform((given) => given.slice(0, 2000));
+const count = z.number().nonnegative();
+
+function message<Type extends string, Shape extends z.ZodRawShape>(type: Type, shape: Shape) {
+  return z.object({ type: z.literal(type), ...shape });
+}
+
+const failure = z.object({ code: name, message: text, reason: text.optional() });
+
+export const pdMessageSchema = z.discriminatedUnion("type", [
+  message("answer", { id, value: z.unknown().optional(), failure: failure.optional() }),
+
+  // Its life.
+  message("loaded", {}),
+  message("ready", {}),
+  message("mainReturned", {}),
+  message("pong", {}),
+  message("idle", {}),
+  message("exiting", { reason: text }),
+
+  // What only it knows.
+  message("depends", { server: id, on: z.boolean() }),
+  message("spaceCreated", { server: id, space: id, resourceType: name, name: name.optional() }),
+  message("spaceDeleted", { server: id, space: id }),
+  message("spaceMapped", { server: id, space: id, toServer: id, toSpace: id }),
+  message("sessionEnded", {}),
+  message("refusal", { server: id, client: id, what: text, rule: text, why: text }),
+  message("denied", { message: text }),
+
+  // Passing on what it has.
+  message("vouch", { server: id, to: id }),
+  message("offer", { ticket: id, to: id, rde: z.union([name, id]) }),
+  message("withdraw", { ticket: id }),
+
+  // Requests.
+  message("connect", { id, rde: name }),
+  message("reach", { id, server: id }),
+  message("accept", { id, from: id, ticket: id }),
+  message("drop", { id, rde: name }),
+  message("directory", { id }),
+  message("services", { id, rde: name }),
+  message("panic", { id, server: id, client: id, reason: text }),
+  message("handOver", {
+    id,
+    server: id,
+    client: id,
+    service: name,
+    space: name.optional(),
+    worker: id.optional(),
+  }),
+]);
+
+export type PdMessage = z.infer<typeof pdMessageSchema>;
+export type PdRequest = Extract<Exclude<PdMessage, { type: "answer" }>, { id: number }>;
+export type PdNote = Exclude<PdMessage, { id: number }>;
+export type RequestFailure = z.infer<typeof failure>;
+
+/** Leave to open sessions at one server. */
+export interface Route {
+  server: number;
+  grant: number;
+}
+
+export interface ListedRde {
+  name: string;
+  server: string;
+  space?: string;
+  delegate: boolean;
+}
+
+/** What the composer answers to each request of a PD. */
+export interface ComposerAnswers {
+  connect: Route;
+  /** The socket comes with it. */
+  reach: { process: number; name: string };
+  /** The RDE's name in the receiver's directory. */
+  accept: string;
+  drop: void;
+  directory: ListedRde[];
+  services: ProtocolInfo[];
+  panic: void;
+  handOver: Route;
+}
+
+const resourceKey = z.tuple([id, id]);
+
+/** What a PD answers to each request of the composer. */
+export const pdAnswerSchemas = {
+  describe: z.object({
+    manifest: manifestSchema,
+    configIssues: z.array(z.array(configIssueSchema)),
+  }),
+  grant: z.unknown(),
+  introduce: z.unknown(),
+  deleteSpace: z.unknown(),
+  model: z.object({
+    /** Maps lead to a server and a handle number, which only that server can resolve. */
+    resources: z.array(z.tuple([
+      id, // server
+      id, // space
+      z.union([id, text]), // the resource's number, or an implicit one's name
+      z.array(z.union([resourceKey, name])), // process and handle number, or a PD's name
+      z.array(z.union([resourceKey, id])), // server and handle number, or an own resource
+    ])),
+  }),
+  stats: z.array(z.object({
+    server: id,
+    calls: count,
+    errors: count,
+    latency: z.object({ counts: z.array(count).max(64), sumMs: count }),
+    sessions: count,
+    resources: count,
+    handles: count,
+    tickets: count,
+  })),
+  call: z.unknown(),
+};
+
+export type PdAnswers = {
+  [Type in keyof typeof pdAnswerSchemas]: z.infer<typeof pdAnswerSchemas[Type]>;
+};
+
+/** The first message to a PD's process: how it shuts itself in before it loads any plugin. */
+export interface Confinement {
+  libc: string;
+  /** Whether the PD's own `ffi` grant covers the C library. */
+  keepLibc: boolean;
+  composerPid: number;
+  /** All that the process may open for reading; absent if its grants make a list pointless. */
+  readable?: string[];
+  /** Whether `readable` is wider than the PD's grants. */
+  approximate: boolean;
+  variables: [name: string, value: string][];
+}
+
+export interface ServerSetup {
+  id: number;
+  name: string;
+  bundle: string;
+  config?: unknown;
+  policy?: Policy;
+  sessions: "unsharable" | "sharable" | "global";
+  priority: number;
+  mayPanic: boolean;
+  /** How many workers take over this server's sessions; 0 in a worker. */
+  workers: number;
+  worker?: number;
+}
+
+export interface PdSetup {
+  process: number;
+  identity: Identity;
+  args: string[];
+  /** In the order in which they start: each after those that it uses. */
+  servers: ServerSetup[];
+  main?: { bundle: string; script: boolean; config?: unknown };
+  /** The names of the RDEs that it may pass on. */
+  delegable: string[];
+  exitWhenIdle: boolean;
+  graceMs: number;
+}
+
+export type ComposerNote =
+  | { type: "load"; setup: PdSetup }
+  | { type: "init" }
+  | { type: "ping" }
+  | { type: "stop"; reason: string }
+  | { type: "gone"; process: number; reason: string }
+  | { type: "ungrant"; server: number; client: number; grant: number };
+
+export type ComposerRequest =
+  | { type: "describe"; bundle: string; configs: { value?: unknown }[] }
+  /** With `admitted`, it is good for one session of that service, which passed its rules already. */
+  | {
+    type: "grant";
+    server: number;
+    client: number;
+    grant: number;
+    space?: string;
+    admitted?: string;
+  }
+  /** The socket comes with it. */
+  | { type: "introduce"; server: number; client: number; identity: Identity }
+  | { type: "deleteSpace"; server: number; space: number }
+  | { type: "model" }
+  | { type: "stats" }
+  | {
+    type: "call";
+    server: number;
+    client: number;
+    identity: Identity;
+    method: string;
+    input?: unknown;
+    timeout: number;
+  };
+
+export type ComposerMessage =
+  | ComposerNote
+  | ComposerRequest & { id: number }
+  | { type: "answer"; id: number; value?: unknown; failure?: RequestFailure };
