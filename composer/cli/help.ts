@@ -1,11 +1,12 @@
 import type { Command } from "./command.ts";
 import { COMMANDS } from "./commands.ts";
+import { table } from "./table.ts";
 
 export function overview(): string {
   return [
     "Bulkhead runs several pieces of TypeScript as one system, each in its own sandbox.",
     "Usage: bulkhead COMMAND [ARGUMENTS]   (in a checkout: deno task COMMAND [ARGUMENTS])",
-    `Commands:\n${columns([...COMMANDS].map(([name, { summary }]) => [name, summary]))}`,
+    `Commands:\n${table([...COMMANDS].map(([name, { summary }]) => [name, summary]), "  ")}`,
     "bulkhead COMMAND --help explains a command. bulkhead --version prints the version.\n" +
     "Exit status: 0 fine, 1 the description or system failed, 2 wrong usage.",
   ].join("\n\n");
@@ -23,11 +24,6 @@ export function commandHelp(name: string, command: Command): string {
   return [
     usageLine(name, command),
     command.help,
-    `Options:\n${columns([...flags, ["--help", "Show this text"]])}`,
+    `Options:\n${table([...flags, ["--help", "Show this text"]], "  ")}`,
   ].join("\n\n");
-}
-
-function columns(rows: string[][]): string {
-  const width = Math.max(...rows.map(([left]) => left.length));
-  return rows.map(([left, right]) => `  ${left.padEnd(width)}  ${right}`).join("\n");
 }

@@ -9,9 +9,15 @@ export function parseArguments(command: Command, words: string[]): Arguments {
   );
   const given = new Map<string, string[]>();
   const positionals: string[] = [];
+  let lastNumber = -1;
   for (const token of parseArgs({ args: words, options, strict: false, tokens: true }).tokens) {
     if (token.kind === "positional") positionals.push(token.value);
     if (token.kind !== "option") continue;
+    // A negative number is an argument, though it is read as one short option per character.
+    if (/^-\d/.test(words[token.index])) {
+      if (token.index !== lastNumber) positionals.push(words[lastNumber = token.index]);
+      continue;
+    }
     const flag = flags.get(token.name);
     if (!flag) throw new UsageError(`unknown option ${token.rawName}`);
     checkValue(token.rawName, flag, token.value);

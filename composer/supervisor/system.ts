@@ -39,7 +39,8 @@ export type SystemEvent =
   & (
     | { event: "start"; pid: number }
     | { event: "ready" }
-    | { event: "exit"; state: PdState; reason: string }
+    /** `orderly` is for a shutdown or an idle exit, which start no cleanup. */
+    | { event: "exit"; state: PdState; reason: string; orderly: boolean }
     | { event: "restart"; attempt: number; delayMs: number }
     | { event: "cleanup"; killed: string[]; deletedSpaces: string[] }
     | { event: "refusal"; server: string; client: string; what: string; rule: string; why: string }
@@ -52,6 +53,8 @@ export interface OperatorCall {
   /** `method`, or `SERVICE.method`. */
   method: string;
   input?: unknown;
+  /** In milliseconds; 30 s by default. */
+  timeout?: number;
 }
 
 export type OperatorReply = { ok: true; value: unknown } | {

@@ -1,0 +1,37 @@
+import { printableJson } from "../model/printable_json.ts";
+import { operate } from "../supervisor/operator_client.ts";
+import { type Command, Failure, UsageError } from "./command.ts";
+
+const MAX_SECONDS = 86_400;
+
+export default {
+  usage: "FILE SERVER METHOD [JSON]",
+  help:
+    "Makes one call to a server in the running system of FILE, and prints the reply as JSON.\n" +
+    'METHOD may be SERVICE.METHOD. The caller is "(operator)", which has every capability.\n' +
+    "A stream prints as a list of its first 1,000 items.",
+  flags: { timeout: { help: "How long to wait; 30 by default", value: "SECONDS" } },
+
+  async run(args) {
+    const [file, server, method, json] = args.positionals;
+    const seconds = Number(args.value("timeout") ?? 30);
+    if (!(seconds > 0 && seconds <= MAX_SECONDS)) {
+      throw new UsageError(`--timeout must be a number of seconds, up to ${MAX_SECONDS}`);
+    }
+    const request = { server, method, input: parseInput(json), timeout: seconds * 1000 };
+    const reply = await operate(file, { command: "call", ...request });
+    if (!reply.ok) throw new Failure(`${reply.code}: ${reply.message}`);
+    if (reply.value !== undefined) console.log("%s", printableJson(reply.value));
+    return 0;
+  },
+} satisfies Command;
+
+function parseInput(json: string | undefined): unknown {
+  try {
+    return json === undefined ? undefined : JSON.parse(json);
+  } catch (error) {
+    throw new UsageError(
+      `the input is not JSON (a string needs quotes, '"so"'): ${(error as Error).message}`,
+    );
+  }
+}

@@ -1,0 +1,53 @@
+/** How `up` shows what happens. A PD's lines start with `[`, the composer's never do. */
+import { printable } from "../printable.ts";
+import type { SystemEvent } from "../supervisor/system.ts";
+
+export interface LogLine {
+  stream: "stdout" | "stderr";
+  text: string;
+}
+
+export function textLine(event: SystemEvent): LogLine | undefined {
+  if (event.event === "output") {
+    return { stream: event.stream, text: printable(`[${event.pd}] ${event.line}`) };
+  }
+  const account = accountOf(event);
+  return account === undefined ? undefined : composerLine(`${event.pd}: ${account}`);
+}
+
+export function composerLine(text: string): LogLine {
+  return { stream: "stderr", text: printable(`bulkhead: ${text}`) };
+}
+
+export function jsonLine(event: SystemEvent): LogLine {
+  const json = JSON.stringify({ ...event, time: new Date(event.time).toISOString() });
+  // JSON leaves some controls as they are, and a terminal may be reading.
+  const escape = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return {
+    stream: "stdout",
+    text: json.replace(/[^ -~]/g, (unit) => printable(unit) === unit ? unit : escape(unit)),
+  };
+}
+
+function accountOf(event: SystemEvent): string | undefined {
+  switch (event.event) {
+    case "exit": {
+      const unremarkable = event.orderly || event.reason === "it exited with code 0";
+      return unremarkable ? undefined : `${event.state}: ${event.reason}`;
+    }
+    case "restart":
+      return `restart ${event.attempt} in ${event.delayMs} ms`;
+    case "cleanup":
+      return `cleanup killed ${list(event.killed)}, and deleted spaces ${
+        list(event.deletedSpaces)
+      }`;
+    case "refusal":
+      return `${event.server} refused ${event.client} ${event.what} (${event.rule}): ${event.why}`;
+    case "notice":
+      return event.message;
+  }
+}
+
+function list(names: string[]): string {
+  return names.length === 0 ? "(none)" : names.join(", ");
+}

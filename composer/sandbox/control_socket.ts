@@ -1,0 +1,143 @@
+/**
+ * The composer's end of a control channel. The PD's end is Deno's `ipc` channel, which can receive
+ * sockets. Deno's own parent end would read without limit, so this one speaks its format instead:
+ * a line of JSON per message. It never waits for the PD, and a PD cannot make it hold much.
+ */
+import { Socket } from "node:net";
+import { LIMITS } from "../../schemas/limits.ts";
+import { Allowance } from "./allowance.ts";
+import { closeDescriptor, sendNow } from "./libc.ts";
+
+const NEWLINE = 10;
+const RETRY_MS = 5;
+/** What Deno sends by itself on getting a socket. */
+const ACKNOWLEDGEMENT = '{"cmd":"NODE_HANDLE_ACK"}';
+
+export interface ControlListener {
+  /** The message is JSON, and nothing more is known of it. */
+  message(message: unknown): void;
+  /** The PD has broken the protocol. Nothing more is read. */
+  violation(what: string): void;
+  /** It sends too fast, and is read more slowly. */
+  throttled(): void;
+  /** Whether it may send a large message now. */
+  awaitsAnswer(): boolean;
+}
+
+export class ControlSocket {
+  /** Settles when all that the PD sent has been read. */
+  readonly ended: Promise<void>;
+  readonly #fd: number;
+  readonly #socket: Socket;
+  readonly #listener: ControlListener;
+  readonly #messages = new Allowance(LIMITS.controlMessagesPerSecond, 2);
+  readonly #bytes = new Allowance(LIMITS.controlBytesPerSecond, 2);
+  #line: Uint8Array[] = [];
+  #lineBytes = 0;
+  #outbox: { bytes: Uint8Array<ArrayBuffer>; fd?: number }[] = [];
+  #outboxBytes = 0;
+  #retry: ReturnType<typeof setTimeout> | undefined;
+  #resume: ReturnType<typeof setTimeout> | undefined;
+  #hurried = false;
+
+  /** Takes ownership of `fd`. */
+  constructor(fd: number, listener: ControlListener) {
+    this.#fd = fd;
+    this.#listener = listener;
+    this.#socket = new Socket({ fd, readable: true, writable: false });
+    this.#socket.on("data", (chunk: Uint8Array) => this.#read(chunk));
+    this.#socket.on("error", () => {});
+    this.ended = new Promise((resolve) => this.#socket.on("close", () => resolve()));
+  }
+
+  /** Takes ownership of `fd`, a socket that the PD gets with the message. */
+  send(message: unknown, fd?: number): void {
+    // As text, since Deno's own JSON for this channel does not keep every key and string.
+    const text = JSON.stringify(message);
+    const line = fd === undefined
+      ? text
+      : { cmd: "NODE_HANDLE", type: "net.Native", nativeKind: "pipe", socketType: 0, msg: text };
+    const bytes = new TextEncoder().encode(`${JSON.stringify(line)}\n`);
+    this.#outbox.push({ bytes, fd });
+    this.#outboxBytes += bytes.length;
+    if (this.#retry === undefined) this.#write();
+    if (this.#outboxBytes <= LIMITS.controlQueuedBytes) return;
+    this.#violation("it has stopped reading, past the limit on queued control messages");
+  }
+
+  /** The PD has ended, so what is left to read is bounded, and need not be paced. */
+  hurry(): void {
+    this.#hurried = true;
+    clearTimeout(this.#resume);
+    this.#socket.resume();
+  }
+
+  close(): void {
+    clearTimeout(this.#retry);
+    clearTimeout(this.#resume);
+    this.#socket.destroy();
+    this.#write();
+  }
+
+  #write(): void {
+    this.#retry = undefined;
+    while (this.#outbox.length > 0) {
+      const [next] = this.#outbox;
+      // The number of a closed descriptor may be another socket's by now.
+      const sent = this.#socket.destroyed ? undefined : sendNow(this.#fd, next.bytes, next.fd);
+      if (sent === 0) return void (this.#retry = setTimeout(() => this.#write(), RETRY_MS));
+      if (next.fd !== undefined) closeDescriptor(next.fd);
+      const done = sent ?? next.bytes.length;
+      this.#outboxBytes -= done;
+      if (done === next.bytes.length) this.#outbox.shift();
+      else this.#outbox[0] = { bytes: next.bytes.subarray(done) };
+    }
+  }
+
+  #read(chunk: Uint8Array): void {
+    // A read has a cost of its own, so a trickle of single bytes is paced too.
+    let lines = 1;
+    for (let at = 0; at < chunk.length && !this.#socket.destroyed;) {
+      const newline = chunk.indexOf(NEWLINE, at);
+      const part = chunk.subarray(at, newline < 0 ? chunk.length : newline);
+      at += part.length + 1;
+      this.#lineBytes += part.length;
+      const limit = this.#listener.awaitsAnswer() ? LIMITS.controlAnswerBytes : LIMITS.controlBytes;
+      if (this.#lineBytes > limit) {
+        return this.#violation(
+          `it sent a control message past the limit of ${limit / 2 ** 20} MiB`,
+        );
+      }
+      // A view would keep its whole chunk alive.
+      this.#line.push(newline < 0 ? Uint8Array.from(part) : part);
+      if (newline >= 0) this.#deliver();
+      if (at < chunk.length) lines++;
+    }
+    const wait = Math.max(this.#messages.spend(lines), this.#bytes.spend(chunk.length));
+    if (wait === 0 || this.#hurried || this.#socket.destroyed) return;
+    this.#listener.throttled();
+    this.#socket.pause();
+    this.#resume = setTimeout(() => this.#socket.resume(), Math.max(wait, RETRY_MS));
+  }
+
+  #deliver(): void {
+    const decoder = new TextDecoder();
+    const line = this.#line.map((part) => decoder.decode(part, { stream: true })).join("");
+    this.#line = [];
+    this.#lineBytes = 0;
+    if (line === ACKNOWLEDGEMENT) return;
+    let message: unknown;
+    try {
+      if (!line.startsWith('"')) throw new SyntaxError();
+      message = JSON.parse(JSON.parse(line));
+    } catch {
+      return this.#violation("it sent garbage on its control channel");
+    }
+    this.#listener.message(message);
+  }
+
+  #violation(what: string): void {
+    this.close();
+    this.#listener.violation(what);
+  }
+}

@@ -1,0 +1,134 @@
+/** Starts a PD's process. */
+import { spawn } from "node:child_process";
+import type { ComposerMessage } from "../../schemas/control.ts";
+import { LIMITS } from "../../schemas/limits.ts";
+import { confinementOf, type Sandbox } from "./confinement.ts";
+import { type ControlListener, ControlSocket } from "./control_socket.ts";
+import { startingVariables } from "./environment.ts";
+import { closeDescriptor, libcPath, socketPair } from "./libc.ts";
+import { watchMemory } from "./memory_watch.ts";
+import { OutputReader, type OutputStream } from "./output_reader.ts";
+import { permissionFlags } from "./permission_flags.ts";
+
+/** How long to read on after the exit, in case a program that the PD ran holds its pipes open. */
+const DRAIN_MS = 500;
+const MiB = 1024 * 1024;
+
+export interface Exit {
+  code: number | null;
+  signal: string | null;
+  outOfMemory: boolean;
+}
+
+export interface ProcessListener
+  extends Pick<ControlListener, "message" | "violation" | "awaitsAnswer"> {
+  output(stream: OutputStream, line: string): void;
+  /** It has run into a limit that does not end it. */
+  limited(message: string): void;
+  /** Comes once, and last. */
+  exit(exit: Exit): void;
+}
+
+export interface PdProcess {
+  readonly pid: number;
+  readonly memory?: number;
+  /** Takes ownership of `socket`. */
+  send(message: ComposerMessage, socket?: number): void;
+  signal(signal: "SIGTERM" | "SIGKILL"): void;
+}
+
+export function launch(loader: string, sandbox: Sandbox, listener: ProcessListener): PdProcess {
+  const args = denoArguments(loader, sandbox);
+  const confinement = confinementOf(sandbox, loader);
+  const env = startingVariables(sandbox.permissions.run !== undefined);
+  const [ours, theirs] = socketPair();
+  const control = new ControlSocket(ours, {
+    ...listener,
+    throttled: () =>
+      listener.limited(
+        `it is past the limit of ${LIMITS.controlMessagesPerSecond} control messages or ` +
+          `${LIMITS.controlBytesPerSecond / MiB} MiB a second, and is read more slowly`,
+      ),
+  });
+  // In a session of its own it has no terminal, and a Ctrl-C reaches only the composer.
+  const child = spawn(Deno.execPath(), args, {
+    cwd: sandbox.folder,
+    env,
+    detached: true,
+    stdio: ["ignore", "pipe", "pipe", theirs],
+  });
+  closeDescriptor(theirs);
+  child.on("error", () => {});
+  const { pid, stdout, stderr } = child;
+  if (pid === undefined || !stdout || !stderr) {
+    control.close();
+    throw new Error(`Deno could not be started in ${sandbox.folder}`);
+  }
+  control.send(confinement);
+
+  let outOfMemory = false;
+  let exited = false;
+  const reader = new OutputReader({
+    line(stream, line) {
+      outOfMemory ||= stream === "stderr" && line.startsWith("# Fatal JavaScript out of memory");
+      listener.output(stream, line);
+    },
+    dropping: () =>
+      listener.limited(
+        `its output is past the limit of ${LIMITS.logLinesPerSecond} lines or ` +
+          `${LIMITS.logBytesPerSecond / MiB} MiB a second, and some is dropped`,
+      ),
+  });
+  const read = Promise.all([
+    reader.read("stdout", stdout),
+    reader.read("stderr", stderr),
+    control.ended,
+  ]);
+  const process = {
+    pid,
+    memory: 0,
+    send: (message: ComposerMessage, socket?: number) => control.send(message, socket),
+    signal: (signal: "SIGTERM" | "SIGKILL") => void (exited || signalGroup(pid, signal)),
+  };
+  const unwatch = watchMemory(pid, (bytes) => {
+    process.memory = bytes;
+    if (bytes <= sandbox.memoryLimit) return;
+    outOfMemory = true;
+    process.signal("SIGKILL");
+  });
+  child.on("exit", async (code, signal) => {
+    unwatch();
+    // The programs that it ran go with it.
+    if (sandbox.permissions.run) process.signal("SIGKILL");
+    exited = true;
+    control.hurry();
+    const timer = setTimeout(() => {
+      for (const stream of [stdout, stderr]) stream.destroy();
+      control.close();
+    }, DRAIN_MS);
+    await read;
+    clearTimeout(timer);
+    control.close();
+    listener.exit({ code, signal, outOfMemory: outOfMemory && signal !== null });
+  });
+  return process;
+}
+
+function denoArguments(loader: string, sandbox: Sandbox): string[] {
+  const { permissions, bundles, folder, memoryLimit, args } = sandbox;
+  const { read = [], ffi = [] } = permissions;
+  const flags = permissionFlags({
+    ...permissions,
+    read: read === true || [...read, ...bundles],
+    // The loader gives this up before it loads a plugin.
+    ffi: ffi === true || [...ffi, libcPath()],
+  }, folder);
+  const heap = `--v8-flags=--max-old-space-size=${Math.ceil(memoryLimit / MiB)}`;
+  return ["run", ...flags, heap, loader, ...args];
+}
+
+function signalGroup(pid: number, signal: Deno.Signal): void {
+  try {
+    Deno.kill(-pid, signal);
+  } catch { /* It has just ended. */ }
+}

@@ -1,0 +1,46 @@
+import { isAbsolute, relative } from "node:path";
+import { Failure } from "../cli/command.ts";
+import { PERMISSION_KINDS, type PermissionKind, type Permissions } from "../plan.ts";
+import { matches, RESERVED_VARIABLES } from "./environment.ts";
+
+/**
+ * The flags that give a PD its permissions and no others. Even with none, Deno would import from
+ * npm and from some hosts, which is a way to the network.
+ */
+export function permissionFlags(permissions: Permissions, folder: string): string[] {
+  const flags = [
+    "--no-prompt",
+    "--no-config",
+    "--no-lock",
+    "--no-npm",
+    "--no-remote",
+    "--deny-import",
+  ];
+  for (const kind of PERMISSION_KINDS) {
+    const grant = permissions[kind];
+    if (grant === true) flags.push(`--allow-${kind}`);
+    // With an empty list the flag would allow everything.
+    else if (grant?.length) {
+      flags.push(`--allow-${kind}=${grant.map((entry) => spell(kind, entry, folder)).join(",")}`);
+    }
+  }
+  return [...flags, ...environmentFlags(permissions.env)];
+}
+
+/** Deno splits a list at commas and has no escape, so a comma would widen the grant. */
+function spell(kind: PermissionKind, entry: string, folder: string): string {
+  const spelt = entry.includes(",") && isAbsolute(entry) ? `./${relative(folder, entry)}` : entry;
+  if (spelt !== "" && !spelt.includes(",")) return spelt;
+  throw new Failure(`Deno cannot grant ${kind} access to "${entry}": it is empty or has a comma`);
+}
+
+/** A variable that is not granted reads as `undefined`, and a reserved one is never granted. */
+function environmentFlags(grant: string[] | true = []): string[] {
+  if (grant === true) return [`--ignore-env=${RESERVED_VARIABLES.join(",")}`];
+  const covered = RESERVED_VARIABLES.filter((reserved) =>
+    grant.some((entry) =>
+      entry.endsWith("*") && (matches(entry, reserved) || matches(reserved, entry))
+    )
+  );
+  return ["--ignore-env", ...covered.length > 0 ? [`--deny-env=${covered.join(",")}`] : []];
+}

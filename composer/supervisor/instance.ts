@@ -1,0 +1,119 @@
+/** What the composer knows of one run of a PD. It outlives the process, for the cleanup's sake. */
+import { LIMITS } from "../../schemas/limits.ts";
+import { Allowance } from "../sandbox/allowance.ts";
+import type { PdLink } from "../sandbox/pd_link.ts";
+import type { ServerPlan } from "../plan.ts";
+import { Changes } from "./changes.ts";
+import type { Unit } from "./units.ts";
+
+export interface LiveSpace {
+  server: LiveServer;
+  id: number;
+  type: string;
+  name?: string;
+  /** The keys of the spaces that it is built on. */
+  maps: Set<string>;
+}
+
+export interface LiveServer {
+  id: number;
+  plan: ServerPlan;
+  instance: Instance;
+  spaces: Map<number, LiveSpace>;
+  /** The instances that have been given a channel to it. */
+  clients: Set<Instance>;
+  /** By id. A name stays a while after its client has gone, for a refusal that is reported late. */
+  clientNames: Map<number, string>;
+}
+
+export interface Rde {
+  name: string;
+  server: string;
+  space?: string;
+  delegate: boolean;
+  /** An endpoint leads to one run of its server, and goes when that does. */
+  endpoint?: LiveServer;
+  /** The server that was last told of it, and the number that it knows it by. */
+  granted?: { server: LiveServer; grant: number };
+}
+
+/** Why the composer is ending an instance, or why it says that it is leaving. */
+export type Ending =
+  | { kind: "killed" | "failed"; reason: string; cause?: Unit }
+  | { kind: "stopped" | "idle"; reason: string };
+
+export class Instance {
+  link!: PdLink;
+  phase: "loading" | "loaded" | "initializing" | "running" | "ended" = "loading";
+  everRan = false;
+  ending: Ending | undefined;
+  /** What it gave as its reason for exiting; once it has ended, the composer's account. */
+  reason: string | undefined;
+  /** For how long, by the watchdog's count, it has owed the composer a sign of life. */
+  waitedMs = 0;
+  pinged = false;
+  /** Its grace period is running. */
+  leaving = false;
+  /** The sessions that were handed to it as a worker and have not ended. */
+  load = 0;
+  /** Its requests that the composer is still working on. */
+  requests = 0;
+
+  readonly changes = new Changes();
+  readonly servers = new Map<number, LiveServer>();
+  readonly directory = new Map<string, Rde>();
+  /** The servers that it may have a channel to. */
+  readonly reachable = new Set<LiveServer>();
+  /** Those that it is being given a channel to now. */
+  readonly reaching = new Set<LiveServer>();
+  /** The instances that it has had a channel with, in either direction. */
+  readonly peers = new Set<Instance>();
+  /** The servers of which it says that it holds a session or a resource. */
+  readonly dependsOn = new Set<LiveServer>();
+  /** The RDEs that it has sent and that are yet to be accepted, by ticket. */
+  readonly offers = new Map<number, { to: Instance; rde?: Omit<Rde, "name"> }>();
+  /** The runtime paces refusals per client. This bounds one that has been patched. */
+  readonly refusals = new Allowance(10 * LIMITS.refusalsPerSecond, 2);
+  /** What has been said of it in the log already, and when. */
+  readonly noticed = new Map<string, number>();
+
+  constructor(readonly id: number, readonly unit: Unit) {
+    for (const rde of unit.pd.rdes) this.directory.set(rde.name, { ...rde });
+  }
+
+  /** Whether it is running and not on its way out. */
+  get serving(): boolean {
+    return this.phase === "running" && !this.ending && this.reason === undefined;
+  }
+
+  server(name: string): LiveServer | undefined {
+    return this.servers.values().find(({ plan }) => plan.name === name);
+  }
+
+  spaces(): LiveSpace[] {
+    return [...this.servers.values()].flatMap((server) => [...server.spaces.values()]);
+  }
+
+  /** The first reason to end it is the one that counts, but a kill overtakes an orderly stop. */
+  kill(ending: Ending): void {
+    if (this.phase === "ended") return;
+    this.ending ??= ending;
+    this.link.process.signal("SIGKILL");
+  }
+}
+
+/** Records who is behind an id that a server is about to hear of. */
+export function nameClient({ clientNames, clients }: LiveServer, id: number, name: string): void {
+  clientNames.set(id, name);
+  if (clientNames.size <= clients.size + 256) return;
+  const live = new Set(clients.values().map((client) => client.id));
+  clientNames.delete(clientNames.keys().find((known) => !live.has(known))!);
+}
+
+export function spaceKey(server: number, space: number): string {
+  return `${server}.${space}`;
+}
+
+export function spaceLabel({ server, type, name }: LiveSpace): string {
+  return `${server.plan.name}/${type}${name === undefined ? "" : `:${name}`}`;
+}

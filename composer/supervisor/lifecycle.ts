@@ -1,0 +1,279 @@
+/** Moves units through their states: start, ready, exit, cleanup, restart. */
+import type { Exit } from "../sandbox/launch.ts";
+import { type Launcher, Refusal } from "../sandbox/pd_link.ts";
+import { restartDelay } from "./backoff.ts";
+import { type Instance, type LiveSpace, spaceLabel } from "./instance.ts";
+import { liveCleanup } from "./live_cleanup.ts";
+import { type Outcome, outcomeOf } from "./outcome.ts";
+import type { Registry } from "./registry.ts";
+import { Requests } from "./requests.ts";
+import { type Life, startInstance } from "./start_instance.ts";
+import type { PdState } from "./system.ts";
+import type { Unit } from "./units.ts";
+import { seconds } from "./watchdog.ts";
+
+export class Lifecycle implements Life {
+  readonly requests: Requests;
+  readonly #launcherFor: (unit: Unit) => Launcher;
+  readonly #changed: () => void;
+
+  /** `changed` is called whenever a unit's state or its main's outcome has changed. */
+  constructor(
+    readonly registry: Registry,
+    launcherFor: (unit: Unit) => Launcher,
+    changed: () => void,
+  ) {
+    this.requests = new Requests(registry, (unit) => this.summon(unit));
+    this.#launcherFor = launcherFor;
+    this.#changed = changed;
+  }
+
+  launch(unit: Unit): void {
+    try {
+      unit.instance = startInstance(this, unit, this.#launcherFor(unit));
+      this.#enter(unit, "starting");
+      this.registry.emit(unit, { event: "start", pid: unit.instance.link.process.pid });
+    } catch (error) {
+      this.#conclude(unit, { kind: "failed", reason: (error as Error).message });
+    }
+  }
+
+  /** Settles with the unit's instance once it is serving, across any restart that is pending. */
+  async summon(unit: Unit): Promise<Instance> {
+    const removed = unit.finished;
+    for (;;) {
+      if (unit.instance?.serving) return unit.instance;
+      if (unit.successor) return await this.summon(unit.successor);
+      if (unit.finished || this.registry.stopping) {
+        const reason = unit.reason ?? "the system is stopping";
+        if (removed) {
+          throw new Refusal("NOT_FOUND", `the RDE was removed with PD ${unit.name}: ${reason}`);
+        }
+        throw new Refusal("SERVER_TERMINATED", `PD ${unit.name} has gone: ${reason}`, reason);
+      }
+      if (unit.summonable) this.launch(unit);
+      await unit.changes.until(() =>
+        unit.instance?.serving || unit.successor || unit.finished || unit.summonable
+      );
+    }
+  }
+
+  async loaded(instance: Instance): Promise<void> {
+    const { unit } = instance;
+    instance.phase = "loaded";
+    const needed = [...this.registry.units.dependencies(unit), ...this.#namedServer(unit)];
+    const absent = (await this.#awaitBack(needed)).find(({ everReady }) => !everReady);
+    if (instance.phase !== "loaded" || this.registry.stopping) return;
+    if (absent) {
+      return instance.kill({
+        kind: "stopped",
+        reason: `it needs PD ${absent.name}, which did not start`,
+      });
+    }
+    instance.phase = "initializing";
+    instance.waitedMs = 0;
+    instance.link.send({ type: "init" });
+  }
+
+  ready(instance: Instance): void {
+    instance.phase = "running";
+    instance.waitedMs = 0;
+    instance.everRan = instance.unit.everReady = true;
+    this.registry.emit(instance.unit, { event: "ready" });
+    this.#enter(instance.unit, "running");
+  }
+
+  mainReturned({ unit }: Instance): void {
+    unit.mainSucceeded = true;
+    this.#changed();
+  }
+
+  /** From now on it has the grace period, whatever it does. */
+  async leaving(instance: Instance): Promise<void> {
+    if (instance.leaving) return;
+    instance.leaving = true;
+    const { unit } = instance;
+    const grace = unit.pd.limits.shutdown;
+    if (await instance.changes.until(() => instance.phase === "ended", grace)) return;
+    const reason = `it did not stop within limits.shutdown (${seconds(grace)})`;
+    this.registry.emit(unit, {
+      event: "notice",
+      level: "warning",
+      message: `${reason}, and was killed`,
+    });
+    instance.kill({ kind: "killed", reason: instance.reason ?? reason });
+  }
+
+  /** Ends a unit in good order, with no cleanup and no restart. */
+  async stop(unit: Unit, reason: string): Promise<void> {
+    const { instance } = unit;
+    this.#callOffRestart(unit);
+    if (!instance) return;
+    if (instance.phase !== "running") instance.kill({ kind: "stopped", reason });
+    else if (!instance.ending) {
+      instance.ending = { kind: "stopped", reason };
+      const isScript = unit.main && !unit.main.manifest && unit.servers.length === 0;
+      if (isScript) instance.link.process.signal("SIGTERM");
+      else instance.link.send({ type: "stop", reason });
+      this.leaving(instance);
+    }
+    await instance.changes.until(() => instance.phase === "ended");
+    this.#callOffRestart(unit);
+  }
+
+  /** The composer forgets the space at once. Its server is told, but not waited for. */
+  deleteSpace({ server, id }: LiveSpace): Promise<unknown> {
+    server.spaces.delete(id);
+    return server.instance.link.ask({ type: "deleteSpace", server: server.id, space: id }).catch(
+      () => {},
+    );
+  }
+
+  exited(instance: Instance, exit: Exit): void {
+    const { unit } = instance;
+    const outcome = outcomeOf(instance, exit);
+    const { kind, reason } = outcome;
+    instance.phase = "ended";
+    instance.reason = reason;
+    const state = kind === "stopped" ? "exited" : kind;
+    this.registry.emit(unit, {
+      event: "exit",
+      state,
+      reason,
+      orderly: kind === "stopped" || kind === "idle",
+    });
+    if (kind !== "stopped" && kind !== "idle") this.#cleanUp(instance, outcome);
+    this.registry.retire(instance, reason);
+    unit.instance = undefined;
+    this.#conclude(unit, outcome);
+    instance.changes.notify();
+  }
+
+  #cleanUp({ unit, everRan }: Instance, outcome: Outcome): void {
+    for (const worker of unit.workers) {
+      this.#callOffRestart(worker);
+      const reason = `its PD ended: ${outcome.reason}`;
+      worker.instance?.kill({ kind: "stopped", reason });
+    }
+    // One search covers all that it kills, and a worker takes nothing with it.
+    const covered = "cause" in outcome || unit.role.worker !== undefined;
+    if (covered || !everRan || this.registry.stopping) return;
+    const cleanup = liveCleanup(this.registry, unit);
+    const reason = `the cleanup policy killed it when PD ${unit.name} ended`;
+    for (const { instance } of cleanup.killed) {
+      instance?.kill({ kind: "killed", reason, cause: unit });
+    }
+    const others = cleanup.deleted.filter(({ server }) =>
+      !unit.family.includes(server.instance.unit)
+    );
+    for (const space of others) if (!space.server.instance.ending) this.deleteSpace(space);
+    if (cleanup.killed.length + others.length === 0) return;
+    const killed = cleanup.killed.map(({ name }) => name);
+    this.registry.emit(unit, {
+      event: "cleanup",
+      killed,
+      deletedSpaces: cleanup.deleted.map(spaceLabel),
+    });
+  }
+
+  /** Decides what becomes of a unit whose process has gone. */
+  #conclude(unit: Unit, outcome: Outcome): void {
+    const { kind } = outcome;
+    if (unit.replaced) return this.#enter(unit, "starting");
+    const rule = unit.pd.restart;
+    unit.reason = outcome.reason;
+    if (unit.lazy && (kind === "idle" || kind === "exited" || kind === "stopped")) {
+      return this.#rest(unit);
+    }
+    if (kind === "stopped" || kind === "idle") return this.#enter(unit, "exited");
+    const wanted = rule.when === "always" || rule.when === "on-failure" && kind !== "exited";
+    const failedBoot = !unit.everReady && !unit.lazy;
+    if (!wanted || failedBoot || this.registry.stopping) return this.#finish(unit, kind);
+
+    const now = performance.now();
+    const delay = restartDelay(rule, unit.restartTimes, now);
+    if (delay === undefined) {
+      const spent = `its budget of ${rule.max} restarts within ${seconds(rule.within)} is spent`;
+      return this.#giveUp(unit, "failed", spent);
+    }
+    unit.restartTimes = [...unit.restartTimes, now].slice(-rule.max);
+    this.registry.emit(unit, { event: "restart", attempt: unit.restarts + 1, delayMs: delay });
+    const cause = "cause" in outcome ? outcome.cause : undefined;
+    unit.backoffTimer = setTimeout(() => this.#restart(unit, cause), delay);
+    this.#enter(unit, "starting");
+  }
+
+  async #restart(unit: Unit, cause: Unit | undefined): Promise<void> {
+    const { units } = this.registry;
+    const { epoch } = unit;
+    // The cause may itself be waiting for this unit, if that only held a handle of its client's.
+    const causes = cause && !units.foundations(cause).has(unit) ? [cause] : [];
+    const [lost] = cause ? await this.#awaitBack([...units.dependencies(unit), ...causes]) : [];
+    for (const worker of unit.workers) await worker.changes.until(() => !worker.instance);
+    if (epoch !== unit.epoch) return;
+    if (lost) {
+      return this.#giveUp(unit, "killed", `it depends on PD ${lost.name}, which will not be back`);
+    }
+    unit.restarts++;
+    if (unit.lazy) return this.#rest(unit);
+    for (const member of unit.family) this.launch(member);
+  }
+
+  #giveUp(unit: Unit, state: PdState, why: string): void {
+    unit.reason = `${unit.reason}; ${why}`;
+    this.registry.emit(unit, {
+      event: "notice",
+      level: "error",
+      message: `it stays ${state}: ${why}`,
+    });
+    this.#finish(unit, state);
+  }
+
+  #finish(unit: Unit, state: PdState): void {
+    if (unit.main) unit.mainSucceeded ??= state === "exited";
+    this.#enter(unit, state);
+  }
+
+  /** A client's own copy leaves no trace while it is idle, unless a connect revives it at once. */
+  #rest(unit: Unit): void {
+    this.#enter(unit, "idle");
+    if (unit.role.client === undefined) return;
+    setTimeout(() => unit.state === "idle" && this.registry.units.remove(unit));
+  }
+
+  #callOffRestart(unit: Unit): void {
+    clearTimeout(unit.backoffTimer);
+    unit.epoch++;
+    if (!unit.instance && !unit.replaced && unit.state === "starting") {
+      this.#enter(unit, unit.lazy ? "idle" : "exited");
+    }
+  }
+
+  /** A worker may use the other servers of its PD, so it starts after them. */
+  #namedServer({ role, pd }: Unit): Unit[] {
+    const usesOwnPd = pd.rdes.some(({ server }) => this.registry.units.host(server)?.pd === pd);
+    return role.worker && usesOwnPd ? [role.worker.of] : [];
+  }
+
+  /** Waits until each unit is serving or can be summoned. Returns those that never will be. */
+  async #awaitBack(units: Unit[]): Promise<Unit[]> {
+    const lost: Unit[] = [];
+    for (let unit of units) {
+      for (;; unit = unit.successor) {
+        const awaited = unit;
+        await unit.changes.until(() =>
+          awaited.successor || awaited.finished || awaited.lazy || awaited.instance?.serving
+        );
+        if (!unit.successor) break;
+      }
+      if (unit.finished) lost.push(unit);
+    }
+    return lost;
+  }
+
+  #enter(unit: Unit, state: PdState): void {
+    unit.state = state;
+    unit.changes.notify();
+    this.#changed();
+  }
+}

@@ -1,0 +1,56 @@
+/** What a unit's process is given: its sandbox, and what to load into it. */
+import { pathToFileURL } from "node:url";
+import type { PdSetup, ServerSetup } from "../../schemas/control.ts";
+import type { PdPlan, ServerPlan } from "../plan.ts";
+import type { Sandbox } from "../sandbox/confinement.ts";
+import type { Instance } from "./instance.ts";
+import type { Unit } from "./units.ts";
+
+export function sandboxOf({ pd, servers, main }: Unit, folder: string): Sandbox {
+  const { permissions, linkTargets, args, limits } = pd;
+  const bundles = [...servers, ...main ? [main] : []].map(({ bundle }) => bundle.path);
+  return { folder, permissions, linkTargets, bundles, args, memoryLimit: limits.memory };
+}
+
+export function setupOf(instance: Instance): PdSetup {
+  const { pd, main, role, lazy, servers } = instance.unit;
+  const setup = (plan: ServerPlan): ServerSetup => {
+    const { name, bundle, config, policy, sessions, priority, mayPanic } = plan;
+    return {
+      ...{ name, config, policy, sessions, priority, mayPanic },
+      id: instance.server(name)!.id,
+      bundle: pathToFileURL(bundle.path).href,
+      workers: role.worker ? 0 : plan.workers,
+      worker: role.worker?.number,
+    };
+  };
+  return {
+    process: instance.id,
+    identity: pd.identity,
+    args: pd.args,
+    servers: inStartingOrder(servers, pd).map(setup),
+    main: main &&
+      { bundle: pathToFileURL(main.bundle.path).href, script: !main.manifest, config: main.config },
+    delegable: pd.rdes.filter(({ delegate }) => delegate).map(({ name }) => name),
+    exitWhenIdle: lazy,
+    graceMs: pd.limits.shutdown,
+  };
+}
+
+/** Each server after those in its own PD that it uses. One that may use any goes last. */
+function inStartingOrder(servers: ServerPlan[], { rdes }: PdPlan): ServerPlan[] {
+  const ordered = new Set<ServerPlan>();
+  const seen = new Set<ServerPlan>();
+  const visit = (server: ServerPlan | undefined): void => {
+    if (!server || seen.has(server)) return;
+    seen.add(server);
+    for (const use of server.manifest.uses) {
+      const target = rdes.find(({ name }) => name === use.rde)?.server;
+      visit(servers.find(({ name }) => name === target));
+    }
+    ordered.add(server);
+  };
+  servers.filter(({ manifest }) => !manifest.usesDirectory).forEach(visit);
+  servers.forEach(visit);
+  return [...ordered];
+}

@@ -1,0 +1,103 @@
+import type { Plan } from "../plan.ts";
+import type { Instance, LiveServer, Rde } from "./instance.ts";
+import type { SystemEvent } from "./system.ts";
+import { type Unit, Units } from "./units.ts";
+
+/** How often the same notice about the same process is repeated. */
+const NOTICE_MS = 10_000;
+const MAX_NOTICES = 200;
+const MAX_DEPARTED = 1024;
+
+type Unstamped<Event> = Event extends unknown ? Omit<Event, "time" | "pd"> : never;
+
+/** The state that the supervisor's parts share: what is declared, and what is running. */
+export class Registry {
+  readonly units: Units;
+  /** Those that have not ended, by id. */
+  readonly instances = new Map<number, Instance>();
+  readonly servers = new Map<number, LiveServer>();
+  /** The servers that ended lately, for a client that asks for one just too late. */
+  readonly departed = new Map<number, { name: string; reason: string }>();
+  readonly listeners = new Set<(event: SystemEvent) => void>();
+  stopping = false;
+  #lastId = 0;
+
+  constructor(public plan: Plan) {
+    this.units = new Units(plan);
+  }
+
+  nextId(): number {
+    return ++this.#lastId;
+  }
+
+  /** Takes an ended instance out of every table, and tells those that it had a channel with. */
+  retire(instance: Instance, reason: string): void {
+    this.instances.delete(instance.id);
+    for (const server of instance.servers.values()) {
+      this.servers.delete(server.id);
+      this.departed.set(server.id, { name: server.plan.name, reason });
+      if (this.departed.size > MAX_DEPARTED) {
+        this.departed.delete(this.departed.keys().next().value!);
+      }
+      for (const other of this.instances.values()) {
+        other.reachable.delete(server);
+        other.dependsOn.delete(server);
+      }
+      server.clients.clear();
+    }
+    for (const peer of instance.peers) {
+      peer.peers.delete(instance);
+      for (const server of peer.servers.values()) server.clients.delete(instance);
+      if (peer !== instance) peer.link.send({ type: "gone", process: instance.id, reason });
+    }
+    // What still refers to it must not keep all that it ever knew alive.
+    for (
+      const table of [
+        instance.peers,
+        instance.reachable,
+        instance.dependsOn,
+        instance.directory,
+        instance.offers,
+      ]
+    ) {
+      table.clear();
+    }
+  }
+
+  emit(unit: Unit, event: Unstamped<SystemEvent>): void {
+    const stamped = { time: Date.now(), pd: unit.name, ...event } as SystemEvent;
+    for (const listener of this.listeners) listener(stamped);
+  }
+
+  /** Warns of something that a PD can cause at will, without letting it fill the log. */
+  warn(instance: Instance, message: string): void {
+    const { noticed } = instance;
+    const now = performance.now();
+    if (now - (noticed.get(message) ?? -Infinity) < NOTICE_MS) return;
+    if (noticed.size >= MAX_NOTICES && !noticed.has(message)) return;
+    noticed.set(message, now);
+    this.emit(instance.unit, { event: "notice", level: "warning", message });
+  }
+
+  /** The unit that an RDE leads to, if there is one yet. */
+  target(holder: Instance, rde: Rde): Unit | undefined {
+    return rde.endpoint?.instance.unit ?? this.units.serving(rde.server, holder.unit);
+  }
+
+  /** A PD's RDEs, less those whose server has gone for good or has no such space now. */
+  rdes(holder: Instance): Rde[] {
+    return [...holder.directory.values()].filter((rde) => {
+      if (rde.endpoint) return this.servers.has(rde.endpoint.id);
+      const unit = this.target(holder, rde) ?? this.units.host(rde.server);
+      if (!unit || unit.finished) return false;
+      const server = unit.instance?.everRan ? unit.instance.server(rde.server) : undefined;
+      return !server || hasSpace(server, rde.space);
+    });
+  }
+}
+
+/** An RDE that names no space leads to the default ones, if the server gives out anything. */
+function hasSpace({ plan, spaces }: LiveServer, name: string | undefined): boolean {
+  const givesNothing = plan.manifest.provides.every(({ resources }) => resources.length === 0);
+  return name === undefined && givesNothing || spaces.values().some((space) => space.name === name);
+}

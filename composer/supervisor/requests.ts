@@ -1,0 +1,240 @@
+/** What a PD may ask of the composer. This is where the right to a channel is decided. */
+import type { ComposerAnswers, PdRequest, Route } from "../../schemas/control.ts";
+import { LIMITS } from "../../schemas/limits.ts";
+import { closeDescriptor, socketPair } from "../sandbox/libc.ts";
+import { Refusal } from "../sandbox/pd_link.ts";
+import { type Instance, type LiveServer, nameClient, type Rde } from "./instance.ts";
+import { Breach, ownServer } from "./notes.ts";
+import type { Registry } from "./registry.ts";
+import type { Unit } from "./units.ts";
+
+type Request<Type> = Extract<PdRequest, { type: Type }>;
+
+export interface Answer {
+  value?: ComposerAnswers[keyof ComposerAnswers];
+  socket?: number;
+}
+
+/** Waits for a unit to be serving, and starts it if it is one that starts on demand. */
+export type Summon = (unit: Unit) => Promise<Instance>;
+
+export class Requests {
+  readonly #registry: Registry;
+  readonly #summon: Summon;
+
+  constructor(registry: Registry, summon: Summon) {
+    this.#registry = registry;
+    this.#summon = summon;
+  }
+
+  /** Rejects with a `Refusal` for the PD, or with a `Breach`. */
+  async answer(from: Instance, request: PdRequest): Promise<Answer> {
+    switch (request.type) {
+      case "connect":
+        return { value: await this.#connect(from, request.rde) };
+      case "reach":
+        return await this.#reach(from, request.server);
+      case "accept":
+        return { value: await this.#accept(from, request) };
+      case "drop":
+        return { value: this.#drop(from, request.rde) };
+      case "directory": {
+        const rdes = this.#registry.rdes(from);
+        return {
+          value: rdes.map(({ name, server, space, delegate }) => ({
+            name,
+            server,
+            space,
+            delegate,
+          })),
+        };
+      }
+      case "services": {
+        const { server } = entry(from, request.rde);
+        const plan = this.#registry.units.host(server)?.servers.find(({ name }) => name === server);
+        return { value: plan?.manifest.provides ?? [] };
+      }
+      case "panic":
+        return { value: await this.#panic(from, request) };
+      case "handOver":
+        return { value: await this.#handOver(from, request) };
+    }
+  }
+
+  async #connect(from: Instance, name: string): Promise<Route> {
+    for (;;) {
+      const rde = entry(from, name);
+      const server = await this.#locate(from, rde);
+      if (entry(from, name) !== rde) continue;
+      if (rde.granted?.server !== server) rde.granted = { server, grant: this.#registry.nextId() };
+      const route = await this.#grant(from, server, { grant: rde.granted.grant, space: rde.space });
+      if (route) return route;
+    }
+  }
+
+  async #locate(from: Instance, rde: Rde): Promise<LiveServer> {
+    const { endpoint } = rde;
+    if (endpoint && this.#registry.servers.has(endpoint.id)) return endpoint;
+    const unit = endpoint ? undefined : this.#registry.units.provide(rde.server, from.unit);
+    if (!unit) throw new Refusal("NOT_FOUND", `the RDE "${rde.name}" was removed with its server`);
+    // A server may connect to a neighbour in its PD before the PD as a whole is ready.
+    const instance = unit === from.unit ? from : await this.#summon(unit);
+    return instance.server(rde.server) ?? await this.#locate(from, rde);
+  }
+
+  /** The server hears first, so the client's connect cannot overtake it. None if it ends instead. */
+  async #grant(
+    client: Instance,
+    server: LiveServer,
+    terms: { grant: number; space?: string; admitted?: string },
+  ): Promise<Route | undefined> {
+    const { instance } = server;
+    if (client.phase === "ended") throw new Refusal("CANCELLED", "the client has gone");
+    meet(client, instance);
+    try {
+      await instance.link.ask({ type: "grant", server: server.id, client: client.id, ...terms });
+    } catch {
+      if (instance.phase === "ended") return undefined;
+      throw new Refusal("INTERNAL", `server ${server.plan.name} did not take the connect`);
+    }
+    client.reachable.add(server);
+    client.changes.notify();
+    return { server: server.id, grant: terms.grant };
+  }
+
+  async #reach(from: Instance, id: number): Promise<Answer> {
+    const server = this.#registry.servers.get(id);
+    if (!server) throw gone(this.#registry.departed.get(id));
+    const { instance } = server;
+    // The word of the PD that passed the handle comes on another channel, and may be later.
+    const allowed = (): boolean => instance === from || from.reachable.has(server);
+    await from.changes.until(() => allowed() || from.phase === "ended", LIMITS.claimMs / 2);
+    if (instance.phase === "ended") throw gone(this.#registry.departed.get(id));
+    if (!allowed() || from.phase === "ended") {
+      throw new Refusal("BAD_HANDLE", "this PD was given no handle of that server");
+    }
+    if (from.reaching.has(server)) throw new Breach("it asked for the same channel twice at once");
+
+    const [near, far] = socketPair();
+    from.reaching.add(server);
+    server.clients.add(from);
+    nameClient(server, from.id, from.unit.name);
+    meet(from, instance);
+    try {
+      const { identity } = from.unit.pd;
+      await instance.link.ask({ type: "introduce", server: id, client: from.id, identity }, far);
+      return { value: { process: instance.id, name: server.plan.name }, socket: near };
+    } catch {
+      closeDescriptor(near);
+      throw gone({ name: server.plan.name, reason: instance.reason ?? "it refused the channel" });
+    } finally {
+      from.reaching.delete(server);
+    }
+  }
+
+  async #accept(to: Instance, { from, ticket }: Request<"accept">): Promise<string> {
+    const offers = this.#registry.instances.get(from)?.offers;
+    const offer = offers && await to.changes.until(() => offers.get(ticket), LIMITS.claimMs / 2);
+    if (offer?.to !== to) throw new Refusal("BAD_HANDLE", "that RDE was not sent to this PD");
+    offers!.delete(ticket);
+    const { rde } = offer;
+    if (!rde) throw new Refusal("PERMISSION_DENIED", "its sender may not pass that RDE to this PD");
+
+    for (const { name, endpoint } of to.directory.values()) {
+      if (endpoint && !this.#registry.servers.has(endpoint.id)) to.directory.delete(name);
+    }
+    // Receiving the same right again must not grow the directory.
+    const prefix = `${rde.server}#`;
+    const same = to.directory.values().find(({ name, space, endpoint }) =>
+      name.startsWith(prefix) && space === rde.space && endpoint === rde.endpoint
+    );
+    if (same) return same.name;
+    if (to.directory.size - to.unit.pd.rdes.length >= LIMITS.receivedRdes) {
+      throw new Refusal("LIMIT_EXCEEDED", `the limit on RDEs received is ${LIMITS.receivedRdes}`);
+    }
+    const name = `${prefix}${this.#registry.nextId()}`;
+    to.directory.set(name, { ...rde, name });
+    return name;
+  }
+
+  #drop(from: Instance, name: string): void {
+    const { granted } = from.directory.get(name) ?? {};
+    from.directory.delete(name);
+    if (!granted) return;
+    const { server, grant } = granted;
+    server.instance.link.send({ type: "ungrant", server: server.id, client: from.id, grant });
+  }
+
+  /** A borrower is not open to a panic, and a stranger is not a client at all. */
+  async #panic(from: Instance, request: Request<"panic">): Promise<void> {
+    const server = ownServer(from, request.server);
+    if (!server.plan.mayPanic) throw new Breach("it panicked a client without mayPanic");
+    const client = this.#registry.instances.get(request.client);
+    if (!client || !server.clients.has(client)) return;
+    const byRde = client.directory.values().some(({ granted }) => granted?.server === server);
+    if (!byRde && !client.dependsOn.has(server)) return;
+    client.kill({
+      kind: "killed",
+      reason: `server ${server.plan.name} panicked it: ${request.reason}`,
+    });
+    await client.changes.until(() => client.phase === "ended");
+  }
+
+  async #handOver(from: Instance, request: Request<"handOver">): Promise<Route> {
+    const server = ownServer(from, request.server);
+    const { name } = server.plan;
+    const client = this.#registry.instances.get(request.client);
+    if (!client || !server.clients.has(client)) {
+      throw new Refusal("CANCELLED", "the client has gone");
+    }
+    for (;;) {
+      const worker = chooseWorker(from.unit, name, request.worker);
+      if (!worker) {
+        throw new Refusal("SERVER_BUSY", `server ${name} has no worker left for this session`);
+      }
+      // It counts from now, so that connects that come together spread out.
+      worker.load++;
+      const instance = await this.#summon(worker).catch(() => undefined).finally(() =>
+        worker.load--
+      );
+      if (!instance && !worker.finished) {
+        throw new Refusal("SERVER_BUSY", `a worker of ${name} did not start`);
+      }
+      if (!instance) continue;
+      instance.load++;
+      const terms = {
+        grant: this.#registry.nextId(),
+        space: request.space,
+        admitted: request.service,
+      };
+      const route = await this.#grant(client, instance.server(name)!, terms);
+      if (route) return route;
+    }
+  }
+}
+
+function entry(holder: Instance, name: string): Rde {
+  const rde = holder.directory.get(name);
+  if (!rde) throw new Refusal("NOT_FOUND", `this PD has no RDE "${name}", or has dropped it`);
+  return rde;
+}
+
+function meet(one: Instance, other: Instance): void {
+  one.peers.add(other);
+  other.peers.add(one);
+}
+
+function gone({ name = "of this handle", reason = "it has ended" } = {}): Refusal {
+  return new Refusal("SERVER_TERMINATED", `server ${name} has gone: ${reason}`, reason);
+}
+
+/** The one asked for, or else the least loaded of those that can serve soonest. */
+function chooseWorker(unit: Unit, server: string, number: number | undefined): Unit | undefined {
+  const restarting = ({ state, lazy }: Unit): number => Number(state === "starting" && !lazy);
+  const load = ({ instance, load }: Unit): number => load + (instance?.load ?? 0);
+  return unit.workers
+    .filter(({ role: { worker }, finished }) =>
+      !finished && worker!.server.name === server && worker!.number === (number ?? worker!.number)
+    )
+    .sort((left, right) => restarting(left) - restarting(right) || load(left) - load(right))[0];
+}

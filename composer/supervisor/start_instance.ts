@@ -1,0 +1,119 @@
+/** Starts a unit's process, and routes what it sends. */
+import type { PdNote, PdRequest } from "../../schemas/control.ts";
+import { LIMITS } from "../../schemas/limits.ts";
+import type { Exit } from "../sandbox/launch.ts";
+import { type Launcher, PdLink, Refusal } from "../sandbox/pd_link.ts";
+import { Instance } from "./instance.ts";
+import { Breach, noteDenial, takeNote } from "./notes.ts";
+import { setupOf } from "./pd_setup.ts";
+import type { Registry } from "./registry.ts";
+import type { Requests } from "./requests.ts";
+import type { Unit } from "./units.ts";
+
+export interface Life {
+  readonly registry: Registry;
+  readonly requests: Requests;
+  loaded(instance: Instance): void;
+  ready(instance: Instance): void;
+  mainReturned(instance: Instance): void;
+  /** It says that it is on its way out. */
+  leaving(instance: Instance): void;
+  exited(instance: Instance, exit: Exit): void;
+}
+
+export function startInstance(life: Life, unit: Unit, launcher: Launcher): Instance {
+  const { registry } = life;
+  const instance = new Instance(registry.nextId(), unit);
+  const violation = (what: string): void =>
+    instance.kill({ kind: "killed", reason: `it broke the protocol: ${what}` });
+  instance.link = new PdLink(launcher, {
+    violation,
+    heard() {
+      if (instance.phase !== "running") return;
+      instance.waitedMs = 0;
+      instance.pinged = false;
+    },
+    message(message) {
+      try {
+        if ("id" in message) {
+          answer(life, instance, message).catch((breach) => violation(breach.message));
+        } else note(life, instance, message);
+      } catch (error) {
+        if (!(error instanceof Breach)) throw error;
+        violation(error.message);
+      }
+    },
+    output(stream, line) {
+      registry.emit(unit, { event: "output", stream, line });
+      // One from a Worker or an import passes the runtime by, and shows only if it is printed.
+      if (stream === "stderr") noteDenial(registry, instance, line);
+    },
+    limited: (message) => registry.warn(instance, message),
+    exit: (exit) => life.exited(instance, exit),
+  });
+  for (const plan of unit.servers) {
+    const id = registry.nextId();
+    const server = {
+      id,
+      plan,
+      instance,
+      spaces: new Map(),
+      clients: new Set<Instance>(),
+      clientNames: new Map(),
+    };
+    instance.servers.set(id, server);
+    registry.servers.set(id, server);
+  }
+  registry.instances.set(instance.id, instance);
+  instance.link.send({ type: "load", setup: setupOf(instance) });
+  return instance;
+}
+
+function note(life: Life, instance: Instance, message: PdNote): void {
+  const expect = (holds: boolean): void => {
+    if (!holds) throw new Breach(`it said "${message.type}" out of turn`);
+  };
+  switch (message.type) {
+    case "loaded":
+      expect(instance.phase === "loading");
+      return life.loaded(instance);
+    case "ready":
+      expect(instance.phase === "initializing");
+      return life.ready(instance);
+    case "mainReturned":
+      expect(instance.phase === "running" && instance.unit.main !== undefined);
+      return life.mainReturned(instance);
+    case "idle":
+      expect(instance.phase === "running" && instance.unit.lazy);
+      instance.ending ??= { kind: "idle", reason: "it was idle" };
+      return life.leaving(instance);
+    case "exiting":
+      instance.reason ??= message.reason;
+      return life.leaving(instance);
+    default:
+      return takeNote(life.registry, instance, message);
+  }
+}
+
+/** Rejects only with a `Breach`. */
+async function answer({ requests }: Life, instance: Instance, request: PdRequest): Promise<void> {
+  const { id } = request;
+  try {
+    if (++instance.requests > LIMITS.controlRequests) {
+      throw new Refusal(
+        "LIMIT_EXCEEDED",
+        `the limit on requests to the composer is ${LIMITS.controlRequests}`,
+      );
+    }
+    const { value, socket } = await requests.answer(instance, request);
+    instance.link.send({ type: "answer", id, value }, socket);
+  } catch (error) {
+    if (error instanceof Breach) throw error;
+    const failure = error instanceof Refusal
+      ? error
+      : new Refusal("SERVER_BUSY", (error as Error).message);
+    instance.link.send({ type: "answer", id, failure });
+  } finally {
+    instance.requests--;
+  }
+}

@@ -1,0 +1,65 @@
+import type { Plan } from "../plan.ts";
+import type { Lifecycle } from "./lifecycle.ts";
+import type { Unit } from "./units.ts";
+
+/** Stops each unit once those of `units` that use it have gone: clients before servers. */
+export async function stopUnits(life: Lifecycle, units: Unit[], reason: string): Promise<void> {
+  const users = new Map<string, Unit[]>();
+  for (const unit of units) {
+    for (const { name } of life.registry.units.dependencies(unit)) {
+      if (users.has(name)) users.get(name)!.push(unit);
+      else users.set(name, [unit]);
+    }
+  }
+  const stopped = new Map(units.map((unit) => [unit, Promise.withResolvers<void>()]));
+  await Promise.all(units.map(async (unit) => {
+    // One that is not serving has nothing that its clients could still need.
+    const before = unit.instance?.phase === "running"
+      ? [...users.get(unit.pd.name) ?? [], ...unit.workers]
+      : [];
+    await Promise.all(before.map((user) => stopped.get(user)?.promise));
+    await life.stop(unit, reason);
+    // Its own servers must still outlast the clients further up.
+    await Promise.all((users.get(unit.pd.name) ?? []).map((user) => stopped.get(user)?.promise));
+    stopped.get(unit)!.resolve();
+  }));
+}
+
+/**
+ * Moves a running system to another plan, and returns the PDs that it stopped or started: those
+ * that differ, and those that have ended and use one that does, so that a main runs again.
+ */
+export async function replaceUnits(life: Lifecycle, plan: Plan): Promise<string[]> {
+  const { registry } = life;
+  const { units } = registry;
+  const wanted = new Map(plan.pds.map((pd) => [pd.name, pd]));
+  const declared = units.all().filter(({ name, pd }) => name === pd.name);
+  const differing = new Set(
+    declared.filter(({ pd }) => JSON.stringify(pd) !== JSON.stringify(wanted.get(pd.name))),
+  );
+  const stale = declared.filter((unit) =>
+    differing.has(unit) || unit.finished && !units.foundations(unit).isDisjointFrom(differing)
+  );
+  const names = new Set([
+    ...stale.map(({ name }) => name),
+    ...wanted.keys().filter((name) => !units.get(name)),
+  ]);
+
+  const leaving = units.all().filter(({ pd }) => names.has(pd.name));
+  for (const unit of leaving) unit.replaced = true;
+  await stopUnits(life, leaving, "it was changed");
+  for (const unit of leaving) units.remove(unit);
+  registry.plan = plan;
+  const arriving = [...names].flatMap((name) =>
+    wanted.has(name) ? units.declare(wanted.get(name)!).family : []
+  );
+  for (const unit of leaving) {
+    const { client } = unit.role;
+    const holder = client === undefined ? undefined : units.get(client);
+    unit.successor = holder ? units.provide(unit.servers[0].name, holder) : units.get(unit.name);
+    unit.state = "exited";
+  }
+  for (const unit of arriving) if (!unit.lazy && !registry.stopping) life.launch(unit);
+  for (const unit of leaving) unit.changes.notify();
+  return [...names];
+}
