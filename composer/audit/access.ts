@@ -32,11 +32,15 @@ export class AccessGraph {
       this.#circles.set(pd, [pd]);
     }
     for (const pd of pds) {
-      for (const rde of pd.rdes) this.#connect(pd, this.server(rde.server), { route: "rde" });
+      for (const rde of pd.rdes) {
+        const server = this.server(rde.server);
+        this.#connect(pd, server, { route: "rde" });
+        // Even if the policy refuses it: a server that wants to talk need not enforce its policy.
+        this.#join(pd, this.hostOf(server));
+      }
     }
-    for (const pd of pds) this.#sendEndpoints(pd);
-    // A delegated RDE gives its receiver someone new to talk to, who may delegate in turn.
-    while (pds.filter((pd) => this.#delegate(pd)).length > 0);
+    for (const pd of pds) this.#delegate(pd);
+    for (const pd of pds) this.#exchangeEndpoints(pd);
   }
 
   server(name: string): ServerPlan {
@@ -81,26 +85,35 @@ export class AccessGraph {
     return this.#circles.get(host)!.filter((other) => other !== host && this.#calls(other, host));
   }
 
-  #sendEndpoints(sender: PdPlan): void {
-    for (const server of sender.servers.filter(({ anonymous }) => anonymous)) {
-      for (const { server: used, route } of this.connectsOf(sender)) {
-        if (route === "endpoint") continue;
-        this.#connect(this.hostOf(used), server, { route: "endpoint", from: sender.name });
+  /**
+   * An RDE is sent in a call or a reply, and the copy cannot be passed on. Any PD of the circle that
+   * hosts a server can have a handle relayed to another, and so be called by it.
+   */
+  #delegate(holder: PdPlan): void {
+    for (const rde of holder.rdes.filter(({ delegate }) => delegate)) {
+      for (const other of this.#circles.get(holder)!) {
+        if (other === holder || holder.servers.length + other.servers.length === 0) continue;
+        this.#connect(other, this.server(rde.server), { route: "delegated", from: holder.name });
       }
     }
   }
 
-  /** Whether anyone gained an RDE. A copy cannot be passed on again. */
-  #delegate(holder: PdPlan): boolean {
-    const delegable = holder.rdes.filter(({ delegate }) => delegate);
-    if (delegable.length === 0) return false;
-    const partners = this.#circles.get(holder)!.filter((other) =>
-      other !== holder && (this.#calls(holder, other) || this.#calls(other, holder))
-    );
-    const how = { route: "delegated", from: holder.name } as const;
-    return partners.flatMap((partner) =>
-      delegable.map(({ server }) => this.#connect(partner, this.server(server), how))
-    ).includes(true);
+  /** An endpoint goes to a PD that its sender has an RDE to. It is an RDE, so one can come back. */
+  #exchangeEndpoints(user: PdPlan): void {
+    if (user.servers.every(({ manifest }) => manifest.provides.length === 0)) return;
+    const used = [
+      ...user.rdes.map(({ server }) => this.server(server)),
+      ...this.connectsOf(user).filter(({ route }) => route === "delegated").map(({ server }) =>
+        server
+      ),
+    ];
+    for (const host of new Set(used.map((server) => this.hostOf(server)))) {
+      for (const [from, to] of [[user, host], [host, user]]) {
+        for (const server of from.servers) {
+          this.#connect(to, server, { route: "endpoint", from: from.name });
+        }
+      }
+    }
   }
 
   #calls(client: PdPlan, { servers }: PdPlan): boolean {
@@ -109,14 +122,12 @@ export class AccessGraph {
     );
   }
 
-  #connect(pd: PdPlan, server: ServerPlan, how: Pick<Access, "route" | "from">): boolean {
+  #connect(pd: PdPlan, server: ServerPlan, how: Pick<Access, "route" | "from">): void {
     const connects = this.#connects.get(pd)!;
     const methods = this.#open(pd, server);
-    if (!methods || connects.has(server)) return false;
-    if (how.route !== "rde" && this.hostOf(server) === pd) return false;
+    if (!methods || connects.has(server)) return;
+    if (how.route !== "rde" && this.hostOf(server) === pd) return;
     connects.set(server, { server, ...how, methods });
-    this.#join(pd, this.hostOf(server));
-    return true;
   }
 
   #join(...pair: [PdPlan, PdPlan]): void {

@@ -46,7 +46,8 @@ function* permissions({ before, after, pd, old }: Change): Iterable<Gain> {
   for (const { kind, value, shown, capability, at } of after.pds.get(pd)!.holdings) {
     const had = held.get(kind) ?? [];
     if (covers(kind, had.map(({ value }) => value), value)) continue;
-    const earlier = had.length > 0 ? `; it had ${few(had.map(({ shown }) => shown))}` : "";
+    const granted = had.filter(({ byLink }) => !byLink).map(({ shown }) => shown);
+    const earlier = granted.length > 0 ? `; it had ${few(granted)}` : "";
     const message = `gains ${kind} ${shown}, from ${after.show(capability)}${earlier}`;
     yield { kind: "permission", message, at };
   }

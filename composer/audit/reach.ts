@@ -19,17 +19,28 @@ const LONGEST_PATH = 16;
 export function reachOf(graph: AccessGraph, start: PdPlan): Map<ServerPlan, Reach> {
   const reached = new Map<ServerPlan, Reach>();
   /** The PDs that can be asked to act, each with the step that entered it. It grows as it is read. */
-  const entered = new Map<PdPlan, Reach | undefined>([[start, undefined]]);
+  const entered = new Map<PdPlan, Reach | undefined>();
 
   function step(access: Access, previous: Reach | undefined): void {
     const { server, route, from, methods } = access;
     const reach = { server, route, from, usable: methods.length > 0, previous };
     const known = reached.get(server);
-    if (!known || (reach.usable && !known.usable)) reached.set(server, reach);
+    // To call a server says more than to share its PD, if it takes no more steps.
+    const plainer = known?.route === "same-pd" && known.previous?.previous === previous &&
+      known.previous !== undefined;
+    if (!known || (reach.usable && (!known.usable || plainer))) reached.set(server, reach);
     const host = graph.hostOf(server);
-    if (reach.usable && !entered.has(host)) entered.set(host, reach);
+    if (reach.usable && !entered.has(host)) enter(host, reach);
   }
 
+  function enter(pd: PdPlan, previous: Reach | undefined): void {
+    entered.set(pd, previous);
+    for (const server of pd.servers.filter((server) => server !== previous?.server)) {
+      reached.set(server, { server, route: "same-pd", usable: true, previous });
+    }
+  }
+
+  enter(start, undefined);
   for (const [pd, entry] of entered) {
     for (const access of graph.connectsOf(pd)) if (access.route === "rde") step(access, entry);
   }
@@ -41,11 +52,6 @@ export function reachOf(graph: AccessGraph, start: PdPlan): Map<ServerPlan, Reac
       const access = !entered.has(graph.hostOf(server)) && graph.passed(pd, server);
       if (access) step(access, entry);
       if (entered.has(graph.hostOf(server))) passable.delete(server);
-    }
-  }
-  for (const [{ servers }, previous] of entered) {
-    for (const server of servers.filter((server) => !reached.get(server)?.usable)) {
-      reached.set(server, { server, route: "same-pd", usable: true, previous });
     }
   }
   return reached;

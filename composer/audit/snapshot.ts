@@ -22,6 +22,8 @@ export interface Item<Value = string> {
 export interface Holding extends Item<Scope> {
   kind: PermissionKind;
   capability: string;
+  /** It is not granted, but a link in a granted folder leads there. */
+  byLink?: boolean;
 }
 
 export interface Snapshot {
@@ -78,6 +80,7 @@ export function snapshot(plan: Plan, document: Document, move?: Move): Snapshot 
       const links = scans.get(path)!.links.map(({ link, target }) => ({
         value: placed(target),
         shown: `${show(target)}, by the link ${show(link)}`,
+        byLink: true,
         at,
       }));
       return [item(path, at, text), ...links].map((each) => ({ ...each, capability, kind }));
@@ -100,11 +103,11 @@ export function snapshot(plan: Plan, document: Document, move?: Move): Snapshot 
         ...main === undefined ? [] : [entryOf(main, ["pds", pd.name, "main"])],
         ...pd.servers.map(({ name }) => entries.get(name)!),
       ],
-      outsideFiles: outsideFilesOf(pd, plan).map((file) => ({
-        value: move ? move.to(file) : file,
-        shown: show(file),
-        at: ["pds", pd.name],
-      })),
+      // An import may have been written in full or relatively, so the file counts in both places.
+      outsideFiles: outsideFilesOf(pd, plan).flatMap((file) =>
+        [file, ...move ? [move.to(file)] : []]
+          .map((value) => ({ value, shown: show(file), at: ["pds", pd.name] }))
+      ),
     };
   };
   const deciding = fills.filter(({ at }) =>

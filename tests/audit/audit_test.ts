@@ -116,26 +116,33 @@ Deno.test("a handle or a global session can pass to whoever is in touch and admi
   assert.deepEqual(routes((await auditOf(shop, system({}, { sid: "app" }))).helper), []);
 });
 
-Deno.test("an RDE is delegated once, and an endpoint goes to the servers in use", async () => {
+Deno.test("a delegate RDE goes to whoever its holder can come to talk to, and no further", async () => {
   using shop = office();
-  const clock = (pd, more) => ({ pd, plugin: "clock.ts", ...more });
-  const { near, far, end } = await auditOf(shop, {
+  const { helper, neighbour } = await auditOf(shop, {
     pds: {
-      app: client({ gift: { server: "secret", delegate: true }, a: "first" }),
-      near: { rdes: { next: "second" } },
-      far: null,
+      app: client({ gift: { server: "secret", delegate: true }, a: "time" }),
+      neighbour: client({ a: "time" }),
+      helper: null,
       end: null,
     },
     servers: {
-      secret: clock("end"),
-      first: { pd: "near", plugin: "relay.ts" },
-      hidden: clock("near", { anonymous: true }),
-      second: clock("far"),
+      secret: { pd: "end", plugin: "clock.ts" },
+      time: { pd: "helper", plugin: "clock.ts" },
     },
   });
-  assert.deepEqual(routes(near), ["second rde", "secret delegated"]);
-  assert.deepEqual(routes(far), ["hidden endpoint"]);
-  assert.deepEqual(routes(end), []);
+  assert.deepEqual([helper, neighbour].map(routes), [["secret delegated"], ["time rde"]]);
+});
+
+Deno.test("an endpoint goes to the PD of a server in use", async () => {
+  using shop = office();
+  const { app, used } = await auditOf(shop, {
+    pds: { app: client({ a: "time" }), user: { rdes: { next: "time" } }, used: null },
+    servers: {
+      hidden: { pd: "user", plugin: "relay.ts", anonymous: true },
+      time: { pd: "used", plugin: "clock.ts" },
+    },
+  });
+  assert.deepEqual([app, used].map(routes), [["time rde"], ["hidden endpoint"]]);
 });
 
 Deno.test("assertions fail with the path, and hold once it is cut", async () => {

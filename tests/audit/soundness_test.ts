@@ -117,7 +117,7 @@ Deno.test("whatever becomes possible in a real sandbox is reported as growth", a
   using first = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   using second = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   const ports = [first.addr.port, second.addr.port];
-  const cases = fc.sample(arbitraryCase(ports), { seed: 6, numRuns: CASES });
+  const cases = await fc.sample(arbitraryCase(ports), { seed: 6, numRuns: CASES });
 
   shop.write("all.yaml", toYaml(systemOf(cases, ports)));
   const { code, output } = await bulkhead(["up", "all.yaml"], { cwd: shop.path, env: VARIABLES });

@@ -215,9 +215,9 @@ pds: { a: { main: script.ts, capabilities: [A] } }`);
   assert.ok((await new Deno.Command(Deno.execPath(), { args, cwd: shop.path }).output()).success);
 });
 
-Deno.test("a graph has a cycle exactly when one is found", () => {
+Deno.test("a graph has a cycle exactly when one is found", async () => {
   const node = fc.constantFrom(..."abcdef");
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(fc.record({ from: node, to: node }), { maxLength: 9 }), (edges) => {
       let rest = edges;
       for (const _ of edges) rest = rest.filter(({ to }) => rest.some(({ from }) => from === to));
@@ -238,9 +238,11 @@ Deno.test("a chain of 2,000 PDs checks", async () => {
 capabilities:\n${each((n) => `  C${n}: { write: [data/${n}] }`)}
 pds:\n${each((n) => `  p${n}: { capabilities: [C${n}], rdes: { next: s${n + 1} } }`)}
   last:
+  apart:
 servers:\n${each((n) => `  s${n}: { pd: p${n}, plugin: relay.ts }`)}
   s2000: { pd: last, plugin: clock.ts }
-assert: [{ pds: [p1], neverReaches: [s0] }]`);
+  apart: { pd: apart, plugin: clock.ts }
+assert: [{ pds: [p0], neverReaches: [apart] }]`);
   assert.deepEqual(diagnostics, []);
-  assert.equal(plan.pds.length, 2001);
+  assert.equal(plan.pds.length, 2002);
 });

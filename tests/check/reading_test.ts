@@ -113,8 +113,8 @@ Deno.test("variables are filled into values", () => {
   }
 });
 
-Deno.test("a variable can never add structure", () => {
-  fc.assert(
+Deno.test("a variable can never add structure", async () => {
+  await fc.assert(
     fc.property(fc.oneof(fc.string(), fc.json()), (value) => {
       assert.deepEqual(configOf("\n      key: x${V}", { V: value }), { key: `x${value}` });
       assert.notEqual(typeof configOf("${V}", { V: value }), "object");
@@ -191,13 +191,13 @@ Deno.test("expansion is limited", () => {
   assert.deepEqual(read(merges + withConfig(1)).codes, ["too-large"]);
 });
 
-Deno.test("no mangling of a description makes the reader throw", () => {
+Deno.test("no mangling of a description makes the reader throw", async () => {
   const samples = [...Deno.readDirSync(FIXTURES)].filter(({ isFile }) => isFile)
     .map(({ name }) => name).sort()
     .map((name) => Deno.readTextFileSync(`${FIXTURES}/${name}`).split("#>")[0]);
   const pieces = [..."[]{}:,-?&*!|>'\"#%\n\t ", "<<: ", "${A}", "~", "&a ", "*a", "!!str ", "1"];
   const edit = fc.tuple(fc.nat(300), fc.nat(12), fc.constantFrom(...pieces));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.constantFrom(...samples), fc.array(edit, { maxLength: 4 }), (text, edits) => {
       for (const [at, cut, piece] of edits) text = text.slice(0, at) + piece + text.slice(at + cut);
       const { description, codes } = read(text);
