@@ -171,7 +171,10 @@ export class Requests {
     if (!server.plan.mayPanic) throw new Breach("it panicked a client without mayPanic");
     const client = this.#registry.instances.get(request.client);
     if (!client || !server.clients.has(client)) return;
-    const byRde = client.directory.values().some(({ granted }) => granted?.server === server);
+    // A worker's clients have their RDEs granted at the named server, whose plan it shares.
+    const byRde = client.directory.values().some(({ granted }) =>
+      granted?.server.plan === server.plan
+    );
     if (!byRde && !client.dependsOn.has(server)) return;
     client.kill({
       kind: "killed",

@@ -22,8 +22,11 @@ const control: ControlChannel = {
   // As text, since Deno's own JSON for this channel does not keep every key and string.
   send: (message: PdMessage) => new Promise((sent) => post(JSON.stringify(message), sent)),
   receive(listener) {
-    deliver = listener;
-    for (const message of early.splice(0)) listener(...message);
+    // The listener's owner is still being built.
+    queueMicrotask(() => {
+      deliver = listener;
+      for (const message of early.splice(0)) listener(...message);
+    });
   },
 };
 

@@ -32,6 +32,8 @@ export interface Host {
 
 /** The share of the grace period that calls get. The rest is for the stop hooks. */
 const CALLS_SHARE = 0.8;
+/** What they get when a server exits of its own accord, so that its clients soon hear why. */
+const EXIT_CALLS_MS = 500;
 
 export class Runtime implements Domain {
   setup!: PdSetup;
@@ -219,14 +221,14 @@ export class Runtime implements Domain {
   #exit(reason: string, code: number): void {
     if (this.#stopping.signal.aborted) return;
     this.composer.note({ type: "exiting", reason });
-    this.#stop(reason, code);
+    this.#stop(reason, code, EXIT_CALLS_MS);
   }
 
-  async #stop(reason: string, code: number): Promise<void> {
+  async #stop(reason: string, code: number, callsMs = Infinity): Promise<void> {
     if (this.#stopping.signal.aborted) return;
     this.#stopping.abort();
     clearInterval(this.#idleTimer);
-    const deadline = performance.now() + this.setup.graceMs * CALLS_SHARE;
+    const deadline = performance.now() + Math.min(callsMs, this.setup.graceMs * CALLS_SHARE);
     const inTime = (work: Promise<unknown>): Promise<void> =>
       atMost(deadline - performance.now(), work);
     if (this.#main) {

@@ -87,9 +87,12 @@ export class Gate {
       server.refusals.report({ client: process, what, rule: source, why: failure.why });
       const message = `${what} was refused: ${failure.why}`;
       if (failure.onFail === "panic") call.panic(message);
-      throw rule === "unsupported"
+      const error = rule === "unsupported"
         ? new CallError("NOT_SUPPORTED", `${what} is not supported`)
         : new CallError("PERMISSION_DENIED", message, { missing: failure.lacking.capabilities });
+      // Aborting also tells a check that is still at work.
+      call.abort(error);
+      throw error;
     }
   }
 

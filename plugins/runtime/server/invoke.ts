@@ -8,6 +8,7 @@ import { isThenable } from "./hooks.ts";
 import { OwnReference } from "./own_reference.ts";
 import type { ServedCall } from "./served_call.ts";
 import type { ServedSession } from "./served_session.ts";
+import { drive, settle, type Steps } from "./steps.ts";
 
 type Handler = (input: unknown, call: ServedCall) => unknown;
 
@@ -21,38 +22,38 @@ export function invoke(call: ServedCall, input: unknown): void {
     result = implementation[name](input, call);
   } catch (error) {
     server.currentCall = undefined;
-    return conclude(call, threw, error);
+    return threw(call, error);
   }
   server.currentCall = undefined;
   if (stream) {
     call.track();
-    produce(call, result).then(() => call.over(), (error) => conclude(call, threw, error));
+    produce(call, result).then(() => call.over(), (error) => threw(call, error));
   } else if (isThenable(result)) {
     call.track();
-    Promise.resolve(result).then(
-      (value) => conclude(call, returned, value),
-      (error) => conclude(call, threw, error),
-    );
-  } else conclude(call, returned, result);
-}
-
-function conclude(call: ServedCall, how: typeof threw, outcome: unknown): void {
-  how(call, outcome);
-  call.over();
+    Promise.resolve(result).then((value) => returned(call, value), (error) => threw(call, error));
+  } else returned(call, result);
 }
 
 function returned(call: ServedCall, value: unknown): void {
   send(call, Kind.Reply, value);
+  call.over();
 }
 
 function threw(call: ServedCall, error: unknown): void {
+  if (drive(translate(call, error))) call.track();
+}
+
+function* translate(call: ServedCall, error: unknown): Steps {
   const { errorHook } = call.grip!.session;
   try {
-    if (errorHook && !call.answered) error = errorHook(error, call.method!.name) ?? error;
+    if (errorHook && !call.answered) {
+      error = (yield* settle(errorHook(error, call.method!.name))) ?? error;
+    }
   } catch (replacement) {
     error = replacement;
   }
   failFromHandler(call, error);
+  call.over();
 }
 
 /** Only a `CallError` that the plugin meant for its client reaches it. The log gets anything else. */
