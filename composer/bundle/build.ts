@@ -79,7 +79,7 @@ async function compileFully(
     const wanted = packages.wanted.union(fetched.requested);
     if (wanted.size > fetched.requested.size) {
       const from = dirname(usersEntry(entry, source) ?? boundary.description);
-      const lock = nearestConfig(observer, { names: ["deno.lock"], from })?.config;
+      const lock = nearestConfig(observer, { names: ["deno.lock"], from })?.config ?? {};
       fetched = await fetchPackages([...wanted].sort(), lock);
     } else if (compiled && globbed.size === globbedBefore) {
       return { compiled, source, fetched };

@@ -1,7 +1,6 @@
 /** Runs esbuild over one entry's modules. */
 import { dirname } from "node:path";
 import type * as esbuild from "esbuild";
-import { Failure } from "../cli/command.ts";
 import { problemOf } from "./build_problem.ts";
 import { asConfig, textAt } from "./config_file.ts";
 import { decodeSource } from "./decode_source.ts";
@@ -10,7 +9,7 @@ import { withEsbuild } from "./esbuild_service.ts";
 import { BUNDLE_LIMITS, inMiB, tooLarge } from "./limits.ts";
 import { type GraphOptions, ModuleGraph } from "./module_graph.ts";
 import { BANNER, DEFINES } from "./prepare_source.ts";
-import type { BundleProblem } from "./problem.ts";
+import { type BundleProblem, Refusal } from "./problem.ts";
 import { DENO_CONFIGS, nearestConfig } from "./project.ts";
 import { sourceMapComment } from "./source_map.ts";
 
@@ -54,7 +53,7 @@ async function compileWith(
   const settings = { keepNames, plugins: [graph.plugin], tsconfigRaw: tsconfigFor(options) };
   const result = await Promise.try(() => api.build({ ...SETTINGS, ...settings }))
     .catch((error: esbuild.BuildFailure) => {
-      if (!error.errors) throw new Failure(`cannot run esbuild: ${error.message}`);
+      if (!error.errors) throw new Refusal("bundler-failed", `esbuild failed: ${error.message}`);
       return error;
     });
   const listedFolders = globbed.size > 0 || result.warnings.some(({ id }) => id === "empty-glob");

@@ -33,7 +33,7 @@ interface Graph {
 }
 
 /** They are resolved together, so that they share peers. `lock` is the project's `deno.lock`. */
-export async function fetchPackages(specifiers: string[], lock?: Config): Promise<Fetched> {
+export async function fetchPackages(specifiers: string[], lock: Config): Promise<Fetched> {
   const graph = await askDeno(specifiers, lock);
   if (typeof graph === "string") {
     return { requested: new Map(specifiers.map((each) => [each, failed(each, graph)])), all: [] };
@@ -65,16 +65,16 @@ export async function fetchPackages(specifiers: string[], lock?: Config): Promis
 }
 
 /** The module graph of a file that imports them all, or why there is none. */
-async function askDeno(specifiers: string[], lock?: Config): Promise<Graph | string> {
+async function askDeno(specifiers: string[], lock: Config): Promise<Graph | string> {
   pruneUnused(cacheFolder("fetch"));
   const cwd = await Deno.makeTempDir({ dir: cacheFolder("fetch") });
   try {
     const imports = specifiers.map((specifier) => `import ${JSON.stringify(specifier)};`);
     await Deno.writeTextFile(join(cwd, "imports.js"), imports.join("\n"));
-    if (lock) await Deno.writeTextFile(join(cwd, "deno.lock"), JSON.stringify(pinsOf(lock)));
+    await Deno.writeTextFile(join(cwd, "deno.lock"), JSON.stringify(pinsOf(lock)));
     const { success, signal, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
       args: ["info", "--json", "--quiet", "--no-config", "--node-modules-dir=none"]
-        .concat(lock ? "--lock=deno.lock" : "--no-lock", "imports.js"),
+        .concat("--lock=deno.lock", "imports.js"),
       cwd,
       env: { DENO_NO_PACKAGE_JSON: "1", DENO_NO_UPDATE_CHECK: "1", NO_COLOR: "1" },
       stdin: "null",
@@ -88,17 +88,17 @@ async function askDeno(specifiers: string[], lock?: Config): Promise<Graph | str
   }
 }
 
-/** A lock file's npm versions and hashes, without the addresses by which it could name any host. */
-function pinsOf(lock: Config): Config {
-  const specifiers = Object.entries(asConfig(lock.specifiers))
-    .filter(([specifier]) => specifier.startsWith("npm:"));
-  const npm = Object.entries(asConfig(lock.npm))
+/**
+ * A lock file's npm versions and hashes. Left out are the addresses, by which it could name any
+ * host, and any name that could lead out of Deno's cache.
+ */
+function pinsOf({ version, specifiers, npm }: Config): Config {
+  if (version !== "4" && version !== "5") return { version: "5" };
+  const requests = Object.entries(asConfig(specifiers)).filter(([name]) => name.startsWith("npm:"));
+  const pins = Object.entries(asConfig(npm))
+    .filter(([id]) => /^(@[\w~-][\w.~-]*\/)?[\w~-][\w.~-]*@\d[\w.+@~-]*$/.test(id))
     .map(([id, pin]) => [id, { ...asConfig(pin), tarball: undefined }]);
-  return {
-    version: lock.version,
-    specifiers: Object.fromEntries(specifiers),
-    npm: Object.fromEntries(npm),
-  };
+  return { version, specifiers: Object.fromEntries(requests), npm: Object.fromEntries(pins) };
 }
 
 function failed(specifier: string, cause: string): Refusal {

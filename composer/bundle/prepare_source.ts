@@ -15,7 +15,7 @@ export const DEFINES = {
 
 /** What those names, and a `require` that could not be followed, mean everywhere else. */
 export const BANNER = "var __import_meta=import.meta,__require_main,require=id=>{" +
-  "const found=process.getBuiltinModule(id);if(found)return found;" +
+  "const found=globalThis.process.getBuiltinModule(id);if(found)return found;" +
   "throw Object.assign(new Error(`Cannot find module '${id}': `+(id.endsWith('.node')?" +
   "'a native addon would run outside the sandbox':'it is not in the bundle'))," +
   "{code:'MODULE_NOT_FOUND'})};";

@@ -14,7 +14,7 @@ Deno.test("a warm start needs no subprocess, and still enforces the boundary", a
   using made = project(FILES);
   assert.match(
     JSON.stringify(await bundleAfresh(made, { entry, spawn: false })),
-    /cannot run esbuild/,
+    /bundler-failed/,
   );
   const cold = await bundleAfresh(made, { entry });
   made.write("system/lib/n.ts", FILES["system/lib/n.ts"]);

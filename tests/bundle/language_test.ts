@@ -46,6 +46,19 @@ Deno.test("a script means in a bundle what it means under Deno", async () => {
   ]);
 });
 
+Deno.test("a script's own top-level names leave a bundle's helpers alone", async () => {
+  using made = project({
+    "system/app.ts": `import { createRequire } from "node:module";
+      import sep from "./sep.cjs";
+      const require = createRequire(import.meta.url);
+      const __dirname = "mine";
+      function process() {}
+      console.log(require("path").sep, sep, __dirname, typeof process);`,
+    "system/sep.cjs": 'module.exports = require("path").sep;',
+  });
+  assert.equal(await made.output("system/app.ts"), "/ / mine function");
+});
+
 Deno.test("a CommonJS entry is the main module, and JSX follows deno.json", async () => {
   using made = project({
     "system/app.cjs": "if (require.main === module) console.log(require('./part').name);",

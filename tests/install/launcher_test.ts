@@ -1,0 +1,48 @@
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { projectImports } from "../../composer/bundle/import_map.ts";
+import { folder, ROOT } from "../support/cli.ts";
+import { copyPackage, interrupt, LONG_RUNNING, succeed } from "./support.ts";
+
+const LAUNCHER = [join(ROOT, "bin/bulkhead")];
+const TASK = [Deno.execPath(), "task", "--config", join(ROOT, "deno.json")];
+
+Deno.test("a signal to a launcher, or one Ctrl-C to its group, stops a system in good order", async () => {
+  using made = folder(LONG_RUNNING);
+  const cases = [
+    [LAUNCHER, { signal: "SIGTERM" }],
+    [LAUNCHER, { signal: "SIGINT", group: true }],
+    [TASK, { signal: "SIGTERM" }],
+    [TASK, { signal: "SIGINT", group: true }],
+    [TASK, { signal: "SIGKILL" }],
+  ];
+  for (const [launcher, how] of cases) {
+    const output = await interrupt(launcher, { ...how, cwd: made.path });
+    assert.match(output, /stopped in good order/, `${launcher} ${JSON.stringify(how)}: ${output}`);
+  }
+});
+
+Deno.test("the cached composer follows its sources, and is not run once it was altered", async () => {
+  using made = folder();
+  copyPackage(made.join("it's (here)"));
+  Deno.symlinkSync(made.join("it's (here)/bin/bulkhead"), made.join("link"));
+  const env = { BULKHEAD_CACHE: made.join("cache") };
+  const version = () => succeed([made.join("link"), "--version"], { env });
+  const first = await version();
+  assert.match(first, /^bulkhead \d\S*\n$/);
+
+  for (const { name } of Deno.readDirSync(made.join("cache/composer"))) {
+    made.write(`cache/composer/${name}`, 'console.log("altered");');
+  }
+  assert.equal(await version(), first);
+  made.write("it's (here)/composer/main.ts", 'console.log("edited");');
+  assert.equal(await version(), "edited\n");
+});
+
+Deno.test("a project type-checks against the imports that it is given", async () => {
+  using made = folder({
+    "deno.json": JSON.stringify({ imports: await projectImports() }),
+    "app.ts": LONG_RUNNING["app.ts"],
+  });
+  await succeed([Deno.execPath(), "check", "app.ts"], { cwd: made.path });
+});
