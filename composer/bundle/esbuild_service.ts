@@ -16,6 +16,16 @@ export function withEsbuild<T>(job: (api: typeof esbuild) => Promise<T>): Promis
   return result;
 }
 
+/** Ends the helper now instead of letting it linger, once the jobs before have finished. */
+export function stopEsbuild(): Promise<void> {
+  const stopped = turn.then(() => {
+    clearTimeout(linger);
+    return esbuild.stop();
+  });
+  turn = stopped;
+  return stopped;
+}
+
 async function runJob<T>(job: (api: typeof esbuild) => Promise<T>): Promise<T> {
   clearTimeout(linger);
   const overrun = Promise.withResolvers<never>();

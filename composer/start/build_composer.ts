@@ -5,7 +5,6 @@ import { arch } from "node:process";
 import { pathToFileURL } from "node:url";
 import type * as esbuild from "esbuild";
 import { pruneUnused, writeAtomically } from "../bundle/cache_files.ts";
-import { importableRoot } from "../bundle/import_map.ts";
 import { Observer } from "../bundle/observations.ts";
 import { cacheFolder } from "../cache_folder.ts";
 import { Failure } from "../cli/command.ts";
@@ -63,7 +62,6 @@ export async function buildComposer(): Promise<ComposerRecipe> {
     observer.read(path);
   }
   pruneUnused(outdir);
-  await importableRoot(); // If the cache was emptied, projects need that link back.
   const isEntry = (path: string) => Number(path.startsWith(join(outdir, "bulkhead-")));
   const chunks = outputFiles.map(({ path }) => path).sort((a, b) => isEntry(b) - isEntry(a));
   return { chunks, observations: await observer.observations() };

@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { projectImports } from "../../composer/bundle/import_map.ts";
 import { folder, ROOT } from "../support/cli.ts";
 import { copyPackage, interrupt, LONG_RUNNING, succeed } from "./support.ts";
 
@@ -37,12 +36,4 @@ Deno.test("the cached composer follows its sources, and is not run once it was a
   assert.equal(await version(), first);
   made.write("it's (here)/composer/main.ts", 'console.log("edited");');
   assert.equal(await version(), "edited\n");
-});
-
-Deno.test("a project type-checks against the imports that it is given", async () => {
-  using made = folder({
-    "deno.json": JSON.stringify({ imports: await projectImports() }),
-    "app.ts": LONG_RUNNING["app.ts"],
-  });
-  await succeed([Deno.execPath(), "check", "app.ts"], { cwd: made.path });
 });

@@ -1,0 +1,46 @@
+/** Makes a set of files: all of them or none, and never over anything that exists. */
+import { dirname } from "node:path";
+import { upwardFrom } from "../bundle/paths.ts";
+import { displayPath } from "../check/paths.ts";
+import { Failure } from "../cli/command.ts";
+
+/** By absolute path: a file's text, or where a symbolic link leads. */
+export type NewFiles = Map<string, string | { link: string }>;
+
+/** If `finish` throws, the files are taken away again. */
+export function createFiles(files: NewFiles, finish?: () => void): void {
+  const taken = [...files.keys()].filter(exists).map((path) => displayPath(path));
+  if (taken.length > 0) {
+    const verb = taken.length === 1 ? "exists" : "exist";
+    throw new Failure(`${taken.join(", ")} already ${verb}, so nothing was changed`);
+  }
+  const made: string[] = [];
+  try {
+    for (const [path, content] of files) {
+      for (const folder of [...upwardFrom(dirname(path))].reverse()) {
+        if (exists(folder)) continue;
+        Deno.mkdirSync(folder);
+        made.push(folder);
+      }
+      if (typeof content === "string") {
+        Deno.openSync(path, { createNew: true, write: true }).close();
+      } else Deno.symlinkSync(content.link, path);
+      made.push(path);
+      if (typeof content === "string") Deno.writeTextFileSync(path, content);
+    }
+    finish?.();
+  } catch (error) {
+    for (const path of made.reverse()) Deno.removeSync(path);
+    throw new Failure(`nothing was changed: ${(error as Error).message}`);
+  }
+}
+
+/** A link counts even if it leads nowhere, since writing through it would make its target. */
+export function exists(path: string): boolean {
+  try {
+    Deno.lstatSync(path);
+    return true;
+  } catch {
+    return false;
+  }
+}

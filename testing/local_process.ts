@@ -1,0 +1,99 @@
+/** Runs a PD in the test's own process, behind the same interface as a sandboxed one. */
+import type { Exit } from "../composer/sandbox/launch.ts";
+import { closeDescriptor } from "../composer/sandbox/libc.ts";
+import type { Launcher } from "../composer/sandbox/pd_link.ts";
+import type { ControlChannel } from "../plugins/runtime/composer_link.ts";
+import { cancelled } from "../plugins/runtime/errors.ts";
+import { Runtime } from "../plugins/runtime/runtime.ts";
+import { socketTransport } from "../plugins/runtime/wire/socket_transport.ts";
+import type { Transport } from "../plugins/runtime/wire/transport.ts";
+import type { ComposerMessage, PdMessage } from "../schemas/control.ts";
+
+const ENDED = "the PD of this client has ended";
+
+/** `definition` is the PD's one plugin, from `defineServer` or `defineMain`. */
+export function localLauncher(definition: object): Launcher {
+  return (composer) => {
+    /** For each open channel, the function that breaks it. */
+    const channels = new Set<() => void>();
+    const unanswered = new Set<number>();
+    let deliver: Parameters<ControlChannel["receive"]>[0];
+    let ended = false;
+
+    const runtime = new Runtime({
+      control: { send: toComposer, receive: (listener) => deliver = listener },
+      load: () => Promise.resolve({ default: definition }),
+      runScript: () => end({ code: 1, signal: null }),
+      exit: (code = 0) => end({ code, signal: null }),
+    });
+
+    async function toComposer(message: PdMessage): Promise<void> {
+      if ("id" in message && message.type !== "answer") unanswered.add(message.id);
+      const copy = asSent(message);
+      await undefined;
+      if (ended) failRequests();
+      else composer.message(copy);
+    }
+
+    async function toRuntime(message: ComposerMessage, fd?: number): Promise<void> {
+      const copy = asSent(message);
+      await undefined;
+      if (ended) return fd === undefined ? undefined : closeDescriptor(fd);
+      if (copy.type === "answer") unanswered.delete(copy.id);
+      deliver(copy, fd === undefined ? undefined : breakable(fd, channels));
+    }
+
+    function failRequests(): void {
+      const failure = { code: "CANCELLED", message: ENDED };
+      for (const id of unanswered) deliver({ type: "answer", id, failure });
+      unanswered.clear();
+    }
+
+    /** A real process takes its sockets and promises with it. This one must let go of each. */
+    async function end(exit: Omit<Exit, "outOfMemory">): Promise<void> {
+      // As with a real process, the exit is heard of later than the kill, and after its last words.
+      await undefined;
+      if (ended) return;
+      ended = true;
+      const connections = runtime.connections.all();
+      for (const sever of [...channels]) sever();
+      for (const connection of connections) connection.close(cancelled(ENDED));
+      failRequests();
+      composer.exit({ ...exit, outOfMemory: false });
+    }
+
+    return { pid: Deno.pid, send: toRuntime, signal: (signal) => end({ code: null, signal }) };
+  };
+}
+
+/** A transport that, when broken, sends nothing more and tells its own side that it has ended. */
+function breakable(fd: number, channels: Set<() => void>): Transport {
+  const socket = socketTransport({ fd });
+  let listener: Parameters<Transport["receive"]>[0] | undefined;
+  const close = (): void => {
+    if (!channels.delete(sever)) return;
+    if (listener) socket.close();
+    else closeDescriptor(fd);
+  };
+  const sever = (): void => {
+    close();
+    listener?.end();
+  };
+  channels.add(sever);
+  return {
+    receive(given) {
+      if (channels.has(sever)) socket.receive(listener = given);
+      else queueMicrotask(given.end);
+    },
+    send: (bytes) => !channels.has(sever) || socket.send(bytes),
+    get queued() {
+      return channels.has(sever) ? socket.queued : 0;
+    },
+    close,
+  };
+}
+
+/** A control channel carries JSON, so neither side may share an object with the other. */
+function asSent<Message>(message: Message): Message {
+  return JSON.parse(JSON.stringify(message));
+}
