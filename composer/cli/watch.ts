@@ -1,69 +1,70 @@
 /** `up --watch`: checks the description again after each edit, and applies it if it is sound. */
-import { dirname, resolve } from "node:path";
-import { checkSystem } from "../check/check.ts";
-import { kindOnDisk } from "../check/paths.ts";
+import { resolve } from "node:path";
+import { type CheckResult, checkSystem } from "../check/check.ts";
 import type { System } from "../supervisor/system.ts";
 import type { Arguments } from "./command.ts";
+import { FileWatch } from "./file_watch.ts";
 import { printDiagnostics, readVariables } from "./load_plan.ts";
 
 /** Editors save in several steps, and a formatter often saves again. */
 const SETTLE_MS = 75;
-const SOURCE = /\.(?:[cm]?[jt]sx?|jsonc?|ya?ml)$/;
+const SOURCE = /\.(?:[cm]?[jt]sx?|jsonc?|ya?ml)$|\/[^./]+$/;
+const UNCHANGED = "so the system stays as it is";
 
 export async function watchSystem(
   system: System,
   { file, args, say }: { file: string; args: Arguments; say(text: string): void },
 ): Promise<Disposable> {
-  /** It only grows: a check that fails may not get as far as the file that must be mended. */
-  const files = new Set([file, ...args.values("env-file")].map((path) => resolve(path)));
-  const watchers = new Map<string, Deno.FsWatcher>();
   let timer: ReturnType<typeof setTimeout> | undefined;
   let rounds = Promise.resolve();
-  let broken = false;
+  /** The diagnostics of the last check, if it failed. */
+  let fault: string | undefined;
+  /** Whether a file that the system is known to use has changed since the last round began. */
+  let edited = false;
 
-  // Folders are watched, since an editor may replace a file instead of writing to it.
-  function follow(paths: string[]): void {
-    for (const path of paths) files.add(path);
-    for (const folder of new Set([...files].map((path) => dirname(path)))) {
-      if (!watchers.has(folder) && kindOnDisk(folder) === "folder") listen(folder);
-    }
+  const watch = new FileWatch({
+    changed(path, known) {
+      edited ||= known;
+      // What mends a broken import may be a file or folder that no check has seen.
+      if (known || fault !== undefined && SOURCE.test(path)) schedule();
+    },
+    failed: (folder, error) => say(`edits in ${folder} will not be noticed: ${error.message}`),
+  });
+
+  function schedule(): void {
+    clearTimeout(timer);
+    timer = setTimeout(() => {
+      rounds = rounds.then(apply).catch((error) => say(`${error.message}, ${UNCHANGED}`));
+    }, SETTLE_MS);
   }
 
-  async function listen(folder: string): Promise<void> {
-    const watcher = Deno.watchFs(folder, { recursive: false });
-    watchers.set(folder, watcher);
-    for await (const { kind, paths } of watcher) {
-      // What mends a broken description may be a file that does not exist yet.
-      if (
-        kind === "access" || !paths.some((path) => files.has(path) || broken && SOURCE.test(path))
-      ) continue;
-      clearTimeout(timer);
-      timer = setTimeout(
-        () => rounds = rounds.then(apply).catch((error) => say(error.message)),
-        SETTLE_MS,
-      );
+  /** An edit between a file's reading and its watching would be lost, so that takes a new check. */
+  async function check(): Promise<CheckResult> {
+    watch.add([file, ...args.values("env-file")].map((path) => resolve(path)));
+    for (;;) {
+      const result = await checkSystem(file, { variables: readVariables(args) });
+      if (!watch.add(result.files)) return result;
     }
   }
 
   async function apply(): Promise<void> {
-    const { diagnostics, plan, files } = await checkSystem(file, {
-      variables: readVariables(args),
-    });
-    follow(files);
+    const [asked, before] = [edited, fault];
+    edited = false;
+    const { diagnostics, plan } = await check();
+    fault = plan ? undefined : JSON.stringify(diagnostics);
+    if (!asked && fault !== undefined && fault === before) return;
     printDiagnostics(diagnostics);
-    broken = !plan;
-    if (!plan) return say("the edit does not check, so the system stays as it is");
-    const restarted = await system.update(plan);
-    say(
-      restarted.length > 0 ? `the edit affects ${restarted.join(", ")}` : "the edit affects no PD",
-    );
+    if (!plan) return say(`the edit does not check, ${UNCHANGED}`);
+    const affected = await system.update(plan);
+    say(`the edit affects ${affected.join(", ") || "no PD"}`);
   }
 
-  follow((await checkSystem(file, { variables: readVariables(args) })).files);
+  const { plan } = await check();
+  if (JSON.stringify(plan) !== JSON.stringify(system.plan)) schedule();
   return {
     [Symbol.dispose]() {
       clearTimeout(timer);
-      for (const watcher of watchers.values()) watcher.close();
+      watch.close();
     },
   };
 }
