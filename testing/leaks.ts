@@ -16,18 +16,8 @@ interface Count {
 /** By the words that describe each. Counts, unlike ids, carry over a restart. */
 export type Census = Map<string, Count>;
 
-export interface Scope {
-  system: System;
-  /** Whether the test itself runs this PD. */
-  isLocal(pd: string): boolean;
-}
-
-export async function takeCensus({ system, isLocal }: Scope): Promise<Census> {
-  const mains = new Set(system.plan.pds.filter(({ main }) => main).map(({ name }) => name));
-  // What a main holds while it runs is in use, and nothing outlasts it.
-  const atWork = system.ps()
-    .filter(({ name, pid }) => pid !== null && mains.has(name) && !isLocal(name))
-    .map(({ name }) => name);
+/** Leaves out what the PDs `atWork` are using. */
+export async function takeCensus(system: System, atWork: string[] = []): Promise<Census> {
   const [model, stats] = await Promise.all([system.model(), system.stats()]);
   const census: Census = new Map();
   const add = (words: string, subject: string, count: number): void => {
@@ -41,14 +31,19 @@ export async function takeCensus({ system, isLocal }: Scope): Promise<Census> {
   return census;
 }
 
-/** What has grown since `before`, in words, once releases have had time to arrive. */
+/**
+ * What has grown since `before`, in words, once releases have had time to arrive. What one of the
+ * PDs `mains` holds while it runs is in use, and goes when it does.
+ */
 export async function findLeaks(
-  scope: Scope,
-  { before, mayKeep }: { before: Census; mayKeep: readonly string[] },
+  system: System,
+  { before, mayKeep, mains }: { before: Census; mayKeep: readonly string[]; mains: string[] },
 ): Promise<string[]> {
   // Polls are counted, so time for which the machine stood still is held against nobody.
   for (let polls = SETTLE_MS / POLL_MS;; polls--) {
-    const leaks = [...await takeCensus(scope)].flatMap(([words, { subject, count }]) => {
+    const atWork = system.ps().filter(({ name, pid }) => pid !== null && mains.includes(name));
+    const census = await takeCensus(system, atWork.map(({ name }) => name));
+    const leaks = [...census].flatMap(([words, { subject, count }]) => {
       const growth = count - (before.get(words)?.count ?? 0);
       return growth > 0 && !mayKeep.includes(subject) ? `${growth} × ${words}` : [];
     });

@@ -1,3 +1,4 @@
+import { stopEsbuild } from "../composer/bundle/esbuild_service.ts";
 import { textLine } from "../composer/cli/event_log.ts";
 import type { ModelState } from "../composer/model/model_state.ts";
 import type { Plan } from "../composer/plan.ts";
@@ -5,13 +6,12 @@ import { closeDescriptor, socketPair } from "../composer/sandbox/libc.ts";
 import { Changes } from "../composer/supervisor/changes.ts";
 import { createSystem } from "../composer/supervisor/supervisor.ts";
 import type { PdStatus, System, SystemEvent } from "../composer/supervisor/system.ts";
-import { stopEsbuild } from "../composer/bundle/esbuild_service.ts";
 import type { Stub } from "../plugins/sdk/client.ts";
 import type { Protocol } from "../plugins/sdk/define_protocol.ts";
 import type { Context, Protocols } from "../plugins/sdk/plugin.ts";
 import { type ClientIdentity, type ClientOptions, clientPd, type Route } from "./client_pd.ts";
 import type { Fake } from "./fake.ts";
-import { type Census, findLeaks, type Scope, takeCensus } from "./leaks.ts";
+import { type Census, findLeaks, takeCensus } from "./leaks.ts";
 import { localLauncher } from "./local_process.ts";
 import type { BootOptions, TestSystem, WaitOptions } from "./test_system.ts";
 import { unknownName } from "./unknown_name.ts";
@@ -44,7 +44,8 @@ class RunningSystem implements TestSystem {
   /** The definitions that run in this process, by the name of their PD. */
   readonly #local: Map<string, object>;
   readonly #mayKeep: readonly string[];
-  readonly #scope: Scope;
+  /** The description's own PDs that have a main. */
+  readonly #mains: string[];
   readonly #changes = new Changes();
   readonly #lines: string[] = [];
   #forgotten = 0;
@@ -57,12 +58,12 @@ class RunningSystem implements TestSystem {
     this.#system = system;
     this.#local = local;
     this.#mayKeep = mayKeep;
-    this.#scope = { system, isLocal: (pd) => local.has(pd) };
+    this.#mains = system.plan.pds.filter(({ main }) => main).map(({ name }) => name);
     system.subscribe((event) => this.#record(event));
   }
 
   async booted(): Promise<void> {
-    if (await this.#system.booted) this.#atBoot = await takeCensus(this.#scope);
+    if (await this.#system.booted) this.#atBoot = await takeCensus(this.#system);
     else {
       await this.#system.done;
       throw new Error(`the system did not boot:\n${this.#lines.slice(-20).join("\n")}`);
@@ -138,8 +139,10 @@ class RunningSystem implements TestSystem {
   async [Symbol.asyncDispose](): Promise<void> {
     if (this.#stopped) return;
     this.#stopped = true;
-    const leaks = await findLeaks(this.#scope, { before: this.#atBoot, mayKeep: this.#mayKeep })
-      .finally(() => this.#system.stop());
+    const scope = { before: this.#atBoot, mayKeep: this.#mayKeep, mains: this.#mains };
+    const leaks = await findLeaks(this.#system, scope).finally(() => this.#system.stop());
+    // The supervisor leaves some tidying to the next turn, which must still be in this test.
+    await new Promise((resolve) => setTimeout(resolve));
     this.#changes.notify();
     if (leaks.length === 0) return;
     throw new Error(
