@@ -4,6 +4,7 @@
  */
 import { isDeepStrictEqual } from "node:util";
 import { parseYaml } from "../description/parse_yaml.ts";
+import type { Span } from "../description/problem.ts";
 import type { Entry, MappingNode, Node } from "../description/tree.ts";
 
 export interface NewEntry {
@@ -42,7 +43,7 @@ function* insertions(text: string, root: MappingNode, entry: NewEntry): Generato
   const inJson = isFlow(text, root);
   const line = inJson ? asJson(entry) : asYaml(entry);
   const section = root.entries.get(entry.section);
-  const margin = indentOf(text, [...root.entries.values()][0]) ?? "";
+  const margin = indentOfEntries(text, root) ?? "";
   const indent = indentOfEntries(text, section?.node) ??
     root.entries.values().map(({ node }) => indentOfEntries(text, node)).find(Boolean) ??
     `${margin}  `;
@@ -72,7 +73,7 @@ function* intoBraces(text: string, mapping: MappingNode, line: string): Generato
 
 /** The end of the last line that is indented under the entry's key, comments included. */
 function endOfBlock(text: string, entry: Entry): number {
-  const depth = indentOf(text, entry)?.length ?? 0;
+  const depth = indentOf(text, entry.key!)?.length ?? 0;
   const from = entry.key!.start;
   let end = from;
   for (
@@ -88,13 +89,13 @@ function endOfBlock(text: string, entry: Entry): number {
 
 function indentOfEntries(text: string, node: Node | undefined): string | undefined {
   if (node?.kind !== "mapping") return;
-  const own = node.entries.values().find(({ key }) => key!.start >= node.span.start);
-  return own && indentOf(text, own);
+  const first = isFlow(text, node) ? node.entries.values().next().value?.key : node.span;
+  return first && indentOf(text, first);
 }
 
 /** What stands before a key on its line, if that is only indentation. */
-function indentOf(text: string, { key }: Entry): string | undefined {
-  const before = text.slice(text.lastIndexOf("\n", key!.start) + 1, key!.start);
+function indentOf(text: string, { start }: Span): string | undefined {
+  const before = text.slice(text.lastIndexOf("\n", start) + 1, start);
   return /^[ \t]*$/.test(before) ? before : undefined;
 }
 
@@ -106,9 +107,9 @@ function asJson({ name, fields }: NewEntry): string {
   return `"${name}": ${JSON.stringify(fields, null, 1).replace(/\n */g, " ")}`;
 }
 
-/** Names and paths are plain words, but some parsers take these few for other types. */
+/** Names and paths are plain words, but YAML takes these few for other types. */
 function scalar(value: string): string {
-  return /^(true|false|null|yes|no|on|off|y|n)$/i.test(value) ? `"${value}"` : value;
+  return /^(true|false|null)$/i.test(value) ? `"${value}"` : value;
 }
 
 /** An alias shares its anchor's node, so each node is converted once. */

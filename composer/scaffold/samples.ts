@@ -9,7 +9,7 @@ const TAKEN = new Set(
   `arguments await break case catch class const continue debugger default delete do else enum eval
   export extends false finally for function if implements import in instanceof interface let new
   null package private protected public return static super switch this throw true try typeof
-  undefined using var void while with yield constructor then toJSON Deno
+  undefined using var void while with yield Deno
   z assert plugin system session counter policy bootPlugin defineProtocol defineResource
   defineServer defineMain CallError Counter`.split(/\s+/),
 );
@@ -32,13 +32,18 @@ export function identifierOf(name: string): string {
 
 /** The protocol, the server and its test, by file name. */
 export function sampleServer(name: string): [file: string, text: string][] {
+  const identifier = identifierOf(name);
   const words: Record<string, string> = {
     '"sample"': `"${name}"`,
-    sample: identifierOf(name),
+    // In the order that `deno fmt` gives them.
+    "Counter, sample": identifier.toLowerCase() < "counter"
+      ? `${identifier}, Counter`
+      : `Counter, ${identifier}`,
+    sample: identifier,
     SAMPLE: name.toUpperCase().replaceAll("-", "_"),
   };
   return SERVER_FILES.map((file) => [
     file,
-    readSample(file).replace(/"sample"|sample|SAMPLE/g, (word) => words[word]),
+    readSample(file).replace(/"sample"|Counter, sample|sample|SAMPLE/g, (word) => words[word]),
   ]);
 }
