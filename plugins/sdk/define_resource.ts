@@ -6,7 +6,7 @@ import { referenceSchema } from "./reference_schemas.ts";
 
 /** A kind of resource. It is also the zod schema of a handle to one. */
 export type ResourceType<M extends Methods = Methods> = ZodType<Handle<M>, Handle<M>> & {
-  readonly [DEFINITION]: Interface & { readonly methods: M };
+  readonly [DEFINITION]: Omit<Interface, "methods"> & { readonly methods: M };
 };
 
 /** Defines a resource type and the methods that a handle to it has. */
