@@ -3,13 +3,10 @@ import type { Exit } from "../composer/sandbox/launch.ts";
 import { closeDescriptor } from "../composer/sandbox/libc.ts";
 import type { Launcher } from "../composer/sandbox/pd_link.ts";
 import type { ControlChannel } from "../plugins/runtime/composer_link.ts";
-import { cancelled } from "../plugins/runtime/errors.ts";
 import { Runtime } from "../plugins/runtime/runtime.ts";
 import { socketTransport } from "../plugins/runtime/wire/socket_transport.ts";
 import type { Transport } from "../plugins/runtime/wire/transport.ts";
 import type { ComposerMessage, PdMessage } from "../schemas/control.ts";
-
-const ENDED = "the PD of this client has ended";
 
 /** `definition` is the PD's one plugin, from `defineServer` or `defineMain`. */
 export function localLauncher(definition: object): Launcher {
@@ -44,7 +41,7 @@ export function localLauncher(definition: object): Launcher {
     }
 
     function failRequests(): void {
-      const failure = { code: "CANCELLED", message: ENDED };
+      const failure = { code: "CANCELLED", message: "this PD has ended" };
       for (const id of unanswered) deliver({ type: "answer", id, failure });
       unanswered.clear();
     }
@@ -55,9 +52,8 @@ export function localLauncher(definition: object): Launcher {
       await undefined;
       if (ended) return;
       ended = true;
-      const connections = runtime.connections.all();
       for (const sever of [...channels]) sever();
-      for (const connection of connections) connection.close(cancelled(ENDED));
+      runtime.abandon();
       failRequests();
       composer.exit({ ...exit, outOfMemory: false });
     }

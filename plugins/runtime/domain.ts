@@ -1,4 +1,5 @@
 import type { PdSetup } from "../../schemas/control.ts";
+import type { BackgroundTimers } from "./background_timers.ts";
 import type { ServerConnections } from "./client/server_connections.ts";
 import type { ComposerLink } from "./composer_link.ts";
 
@@ -7,6 +8,7 @@ export interface Domain {
   readonly setup: PdSetup;
   readonly composer: ComposerLink;
   readonly connections: ServerConnections;
+  readonly timers: BackgroundTimers;
   /** Numbers the next ticket. They only go up, so an owner can tell a late one from a used one. */
   nextTicket(): number;
 }

@@ -4,6 +4,7 @@ import { LIMITS } from "../../schemas/limits.ts";
 import type { MainDefinition } from "../sdk/define_main.ts";
 import type { ServerDefinition } from "../sdk/define_server.ts";
 import type { Context, Protocols } from "../sdk/plugin.ts";
+import { BackgroundTimers } from "./background_timers.ts";
 import { IDLE } from "./client/connect.ts";
 import { createDirectory } from "./client/rde.ts";
 import { ServerConnections } from "./client/server_connections.ts";
@@ -39,6 +40,7 @@ export class Runtime implements Domain {
   setup!: PdSetup;
   readonly composer: ComposerLink;
   readonly connections: ServerConnections = new ServerConnections(this);
+  readonly timers: BackgroundTimers = new BackgroundTimers();
   readonly #host: Host;
   /** By id, in the order in which they start. */
   readonly #servers = new Map<number, HostedServer>();
@@ -59,6 +61,16 @@ export class Runtime implements Domain {
 
   nextTicket(): number {
     return ++this.#tickets;
+  }
+
+  /** For a host that shares its process: lets go of what a process would take with it. */
+  abandon(): void {
+    this.timers.close();
+    clearInterval(this.#idleTimer);
+    for (const server of this.#servers.values()) server.resume();
+    for (const connection of this.connections.all()) {
+      connection.close(cancelled("this PD has ended"));
+    }
   }
 
   #handle(message: ComposerNote | ComposerRequest, socket?: Transport): unknown {
@@ -262,10 +274,5 @@ export class Runtime implements Domain {
     );
     await this.composer.flushed();
     this.#host.exit(code);
-    // Only a host that shares its process with others comes back here.
-    clearInterval(this.#idleTimer);
-    for (const connection of this.connections.all()) {
-      connection.close(cancelled("this PD has ended"));
-    }
   }
 }

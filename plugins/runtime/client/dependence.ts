@@ -1,3 +1,5 @@
+import type { BackgroundTimers } from "../background_timers.ts";
+
 /** A PD that takes and drops handles in a loop would otherwise tell the composer each time. */
 const QUIET_MS = 20;
 
@@ -6,13 +8,15 @@ const QUIET_MS = 20;
  * server, because being a dependent can get a PD killed, and no server may decide that for others.
  */
 export class Dependence {
+  readonly #timers: BackgroundTimers;
   readonly #report: (on: boolean) => void;
   #count = 0;
   #reported = false;
   #lastOff = -Infinity;
   #timerSet = false;
 
-  constructor(report: (on: boolean) => void) {
+  constructor(timers: BackgroundTimers, report: (on: boolean) => void) {
+    this.#timers = timers;
     this.#report = report;
   }
 
@@ -23,10 +27,10 @@ export class Dependence {
     if (on || performance.now() - this.#lastOff >= QUIET_MS) return this.flush();
     if (this.#timerSet) return;
     this.#timerSet = true;
-    Deno.unrefTimer(setTimeout(() => {
+    this.#timers.after(QUIET_MS, () => {
       this.#timerSet = false;
       this.flush();
-    }, QUIET_MS));
+    });
   }
 
   flush(): void {

@@ -63,7 +63,7 @@ export class ServerConnection implements Peer {
   constructor(domain: Domain, peer: Peer, transport: Transport) {
     ({ serverId: this.serverId, name: this.name, process: this.process } = peer);
     this.#domain = domain;
-    this.dependence = new Dependence((on) => {
+    this.dependence = new Dependence(domain.timers, (on) => {
       if (!this.error) domain.composer.note({ type: "depends", server: this.serverId, on });
     });
     this.#channel = new Channel(transport, {
@@ -231,7 +231,7 @@ export class ServerConnection implements Peer {
     const terminate = (): void =>
       this.close(terminated(this.name, this.#reason ?? "it closed its channel"));
     if (ms === 0) terminate();
-    else Deno.unrefTimer(setTimeout(terminate, ms));
+    else this.#domain.timers.after(ms, terminate);
   }
 
   #admit(options: CallOptions | undefined): void {

@@ -55,6 +55,6 @@ export class ServerConnections {
     if (routed || connection.error) return;
     const { unused, activity } = connection;
     if (unused && activity === lastActivity) connection.close(cancelled("the channel was unused"));
-    else Deno.unrefTimer(setTimeout(() => this.#closeWhenUnused(connection, activity), LINGER_MS));
+    else this.#domain.timers.after(LINGER_MS, () => this.#closeWhenUnused(connection, activity));
   }
 }

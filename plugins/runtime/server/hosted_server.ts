@@ -81,7 +81,7 @@ export class HostedServer {
     readonly scheduler: Scheduler,
   ) {
     this.hooks = new Hooks(setup.name);
-    this.refusals = new RefusalLog(domain.composer, setup.id);
+    this.refusals = new RefusalLog(domain, setup.id);
     const resources = Object.values(definition.provides).flatMap((protocol) =>
       protocol.resources ?? []
     );
@@ -149,7 +149,7 @@ export class HostedServer {
     this.#grants.set(process, grants.set(number, grant));
     this.expectedUntil = performance.now() + GRANT_PATIENCE_MS;
     if (grant.admitted) {
-      Deno.unrefTimer(setTimeout(() => this.ungrant(process, number), LIMITS.pausedMs));
+      this.domain.timers.after(LIMITS.pausedMs, () => this.ungrant(process, number));
     }
   }
 

@@ -1,5 +1,5 @@
 import { LIMITS } from "../../../schemas/limits.ts";
-import type { ComposerLink } from "../composer_link.ts";
+import type { Domain } from "../domain.ts";
 
 interface Refusal {
   client: number;
@@ -10,18 +10,18 @@ interface Refusal {
 
 /** Reports refusals, within a rate per client, so that one client's flood hides no other's. */
 export class RefusalLog {
-  readonly #composer: ComposerLink;
+  readonly #domain: Domain;
   readonly #server: number;
   /** By client, for this second. */
   readonly #recent = new Map<number, { count: number; last: Refusal }>();
 
-  constructor(composer: ComposerLink, server: number) {
-    this.#composer = composer;
+  constructor(domain: Domain, server: number) {
+    this.#domain = domain;
     this.#server = server;
   }
 
   report(refusal: Refusal): void {
-    if (this.#recent.size === 0) Deno.unrefTimer(setTimeout(() => this.flush(), 1000));
+    if (this.#recent.size === 0) this.#domain.timers.after(1000, () => this.flush());
     const count = (this.#recent.get(refusal.client)?.count ?? 0) + 1;
     this.#recent.set(refusal.client, { count, last: refusal });
     if (count <= LIMITS.refusalsPerSecond) this.#send(refusal);
@@ -38,6 +38,6 @@ export class RefusalLog {
   }
 
   #send(refusal: Refusal): void {
-    this.#composer.note({ type: "refusal", server: this.#server, ...refusal });
+    this.#domain.composer.note({ type: "refusal", server: this.#server, ...refusal });
   }
 }
