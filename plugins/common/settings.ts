@@ -12,10 +12,11 @@ export const size = quantity({ ...BYTES, ...BINARY_BYTES }, { example: "64MiB", 
 /** Milliseconds, from text such as `30s`. */
 export const duration = quantity(MILLISECONDS, { example: "30s", max: 2 ** 31 - 1 });
 
-/** The names of the spaces that a server creates besides its default one. */
-export const spaceNames = z
-  .array(z.string().regex(/^[^\s*\p{C}]{1,128}$/u, 'use 1 to 128 characters, with no space or "*"'))
-  .default([]);
+export const spaceName = z.string()
+  .regex(/^[^\s*\p{C}]{1,128}$/u, 'use 1 to 128 characters, with no space or "*"');
+
+/** The spaces that a server creates besides its default one. */
+export const spaceNames = z.array(spaceName).default([]);
 
 function quantity(
   units: Record<string, number>,

@@ -2,8 +2,8 @@
 import { runCases } from "../support/system.ts";
 
 /**
- * Runs `cases` in a PD with these `rdes`, beside a PD `other` with the same ones. Each server is in
- * a PD of its own name. A case may call `connect(context, NAME, protocol)`, and
+ * Runs `cases` in a PD with these `rdes`, beside a PD `other` with the same ones. A server is by
+ * default in a PD of its own name. A case may call `connect(context, NAME, protocol)`, and
  * `asOther(context, STEP, argument)`, which runs one of `steps` in that other PD.
  */
 export function pluginCases(t, { imports, servers, rdes, steps = {}, ...more }, cases) {
@@ -20,7 +20,7 @@ export function pluginCases(t, { imports, servers, rdes, steps = {}, ...more }, 
     description: {
       ...rest,
       pds: {
-        ...Object.fromEntries(Object.keys(servers).map((name) => [name, {}])),
+        ...Object.fromEntries(Object.entries(servers).map(([name, { pd = name }]) => [pd, {}])),
         ...pds,
         app: { main: "app.ts", rdes: { ...rdes, other: "other" } },
         other: { rdes },
