@@ -139,6 +139,8 @@ export interface Confinement {
   /** Whether the PD's own `ffi` grant covers the C library. */
   keepLibc: boolean;
   composerPid: number;
+  /** Whether any grant gives it cause to write to a file. */
+  mayWrite: boolean;
   /** All that the process may open for reading; absent if its grants make a list pointless. */
   readable?: string[];
   /** Whether `readable` is wider than the PD's grants. */

@@ -4,7 +4,7 @@ import type { Confinement } from "../../schemas/control.ts";
 import { isWithin, upwardFrom } from "../bundle/paths.ts";
 import { kindOnDisk, realPath } from "../check/paths.ts";
 import type { Permissions } from "../plan.ts";
-import { grantedVariables, sandboxDenoDir } from "./environment.ts";
+import { grantedVariables } from "./environment.ts";
 import { libcPath } from "./libc.ts";
 
 /** What Deno and the C library open by themselves. None of it is secret. */
@@ -36,14 +36,15 @@ export interface Sandbox {
 
 export function confinementOf(
   { permissions, linkTargets, bundles }: Sandbox,
-  loader: string,
+  ownFiles: string[],
 ): Confinement {
-  const { read = [], net, sys, run, ffi = [], env } = permissions;
+  const { read = [], write, net, sys, run, ffi = [], env } = permissions;
   const libc = libcPath();
   const common = {
     libc,
     keepLibc: ffi === true || ffi.some((path) => isWithin(libc, path)),
     composerPid: Deno.pid,
+    mayWrite: Boolean(write || run || permissions.ffi),
     variables: grantedVariables(env),
   };
   // Such a PD can read anything already, and the programs that it runs would inherit the limits.
@@ -59,7 +60,7 @@ export function confinementOf(
     ...common,
     approximate: folders.some((folder) => !granted.some((path) => isWithin(folder, path))),
     readable: [
-      ...[loader, sandboxDenoDir(), ...bundles, ...folders, ...ALWAYS],
+      ...[...ownFiles, ...bundles, ...folders, ...ALWAYS],
       ...net || sys ? [...NAME_SERVICE, dirname(libc)] : [],
       ...net ? [...FOR_NET, ...resolver.startsWith("/run/") ? [resolver] : []] : [],
       ...sys ? FOR_SYS : [],

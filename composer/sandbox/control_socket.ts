@@ -6,10 +6,11 @@
 import { Socket } from "node:net";
 import { LIMITS } from "../../schemas/limits.ts";
 import { Allowance } from "./allowance.ts";
-import { closeDescriptor, sendNow } from "./libc.ts";
+import { closeDescriptor, hasUnread, sendNow } from "./libc.ts";
 
 const NEWLINE = 10;
-const RETRY_MS = 5;
+const MAX_RETRY_MS = 16;
+const MIN_PAUSE_MS = 5;
 /** What Deno sends by itself on getting a socket. */
 const ACKNOWLEDGEMENT = '{"cmd":"NODE_HANDLE_ACK"}';
 
@@ -79,19 +80,30 @@ export class ControlSocket {
     this.#write();
   }
 
-  #write(): void {
+  #write(retryMs = 1): void {
     this.#retry = undefined;
     while (this.#outbox.length > 0) {
       const [next] = this.#outbox;
-      // The number of a closed descriptor may be another socket's by now.
-      const sent = this.#socket.destroyed ? undefined : sendNow(this.#fd, next.bytes, next.fd);
-      if (sent === 0) return void (this.#retry = setTimeout(() => this.#write(), RETRY_MS));
+      const sent = this.#trySending(next.bytes, next.fd);
+      if (sent === 0) {
+        this.#retry = setTimeout(() => this.#write(Math.min(retryMs * 2, MAX_RETRY_MS)), retryMs);
+        return;
+      }
+      retryMs = 1;
       if (next.fd !== undefined) closeDescriptor(next.fd);
       const done = sent ?? next.bytes.length;
       this.#outboxBytes -= done;
       if (done === next.bytes.length) this.#outbox.shift();
       else this.#outbox[0] = { bytes: next.bytes.subarray(done) };
     }
+  }
+
+  #trySending(bytes: Uint8Array<ArrayBuffer>, fd: number | undefined): number | undefined {
+    // The number of a closed descriptor may be another socket's by now.
+    if (this.#socket.destroyed) return undefined;
+    // Deno gives a socket to the first message of the read that brought it, so ours must be that.
+    if (fd !== undefined && hasUnread(this.#fd)) return 0;
+    return sendNow(this.#fd, bytes, fd);
   }
 
   #read(chunk: Uint8Array): void {
@@ -117,7 +129,7 @@ export class ControlSocket {
     if (wait === 0 || this.#hurried || this.#socket.destroyed) return;
     this.#listener.throttled();
     this.#socket.pause();
-    this.#resume = setTimeout(() => this.#socket.resume(), Math.max(wait, RETRY_MS));
+    this.#resume = setTimeout(() => this.#socket.resume(), Math.max(wait, MIN_PAUSE_MS));
   }
 
   #deliver(): void {

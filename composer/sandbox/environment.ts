@@ -1,6 +1,4 @@
 /** Which environment variables a PD gets, and which its Deno starts with. */
-import { join } from "node:path";
-import { cacheFolder } from "../cache_folder.ts";
 
 /** Those that configure Deno, the dynamic linker or the composer. A trailing `*` is any ending. */
 export const RESERVED_VARIABLES = [
@@ -34,30 +32,17 @@ export function grantedVariables(grant: string[] | true | undefined): [string, s
 }
 
 /** All that a PD's process starts with. Deno finds the control channel by the first. */
-export function startingVariables(mayRun: boolean): Record<string, string> {
+export function startingVariables(denoDir: string, mayRun: boolean): Record<string, string> {
   const [mark, value] = PD_MARK.split("=");
   return {
     NODE_CHANNEL_FD: "3",
-    DENO_DIR: sandboxDenoDir(),
+    DENO_DIR: denoDir,
     DENO_NO_UPDATE_CHECK: "1",
     DENO_NO_PACKAGE_JSON: "1",
     DENO_DISABLE_NODE_SHIM: "1",
     NO_COLOR: "1",
     [mark]: value,
-    // Deno looks up the programs of a `run` grant as it starts.
-    ...mayRun && { PATH: Deno.env.get("PATH") ?? "" },
+    // Deno looks up a program before it tests the grant. Without a path, a denial would not say so.
+    PATH: mayRun && Deno.env.get("PATH") || "/usr/local/bin:/usr/bin:/bin",
   };
-}
-
-let denoDir: string | undefined;
-
-/**
- * `localStorage` and `caches` write under `location_data` with no permission. A file in that
- * folder's place stops both, in Workers too, and leaves the code cache working.
- */
-export function sandboxDenoDir(): string {
-  if (denoDir) return denoDir;
-  const folder = cacheFolder("sandbox");
-  Deno.writeTextFileSync(join(folder, "location_data"), "");
-  return denoDir = folder;
 }

@@ -1,22 +1,22 @@
 /** Starts a PD's process. */
-import { spawn } from "node:child_process";
+import { Socket } from "node:net";
 import type { ComposerMessage } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { confinementOf, type Sandbox } from "./confinement.ts";
 import { type ControlListener, ControlSocket } from "./control_socket.ts";
+import { makeDenoDir, removeDenoDir } from "./deno_dir.ts";
 import { startingVariables } from "./environment.ts";
 import { closeDescriptor, libcPath, socketPair } from "./libc.ts";
 import { watchMemory } from "./memory_watch.ts";
 import { OutputReader, type OutputStream } from "./output_reader.ts";
 import { permissionFlags } from "./permission_flags.ts";
+import { onExit, pipe, spawnDeno, type Status } from "./spawn.ts";
 
 /** How long to read on after the exit, in case a program that the PD ran holds its pipes open. */
 const DRAIN_MS = 500;
 const MiB = 1024 * 1024;
 
-export interface Exit {
-  code: number | null;
-  signal: string | null;
+export interface Exit extends Status {
   outOfMemory: boolean;
 }
 
@@ -38,11 +38,11 @@ export interface PdProcess {
 }
 
 export function launch(loader: string, sandbox: Sandbox, listener: ProcessListener): PdProcess {
-  const args = denoArguments(loader, sandbox);
-  const confinement = confinementOf(sandbox, loader);
-  const env = startingVariables(sandbox.permissions.run !== undefined);
-  const [ours, theirs] = socketPair();
-  const control = new ControlSocket(ours, {
+  const { pid, denoDir, ends } = startProcess(loader, sandbox);
+  const [stdout, stderr] = ends.slice(0, 2).map((fd) =>
+    new Socket({ fd, readable: true, writable: false })
+  );
+  const control = new ControlSocket(ends[2], {
     ...listener,
     throttled: () =>
       listener.limited(
@@ -50,21 +50,7 @@ export function launch(loader: string, sandbox: Sandbox, listener: ProcessListen
           `${LIMITS.controlBytesPerSecond / MiB} MiB a second, and is read more slowly`,
       ),
   });
-  // In a session of its own it has no terminal, and a Ctrl-C reaches only the composer.
-  const child = spawn(Deno.execPath(), args, {
-    cwd: sandbox.folder,
-    env,
-    detached: true,
-    stdio: ["ignore", "pipe", "pipe", theirs],
-  });
-  closeDescriptor(theirs);
-  child.on("error", () => {});
-  const { pid, stdout, stderr } = child;
-  if (pid === undefined || !stdout || !stderr) {
-    control.close();
-    throw new Error(`Deno could not be started in ${sandbox.folder}`);
-  }
-  control.send(confinement);
+  control.send(confinementOf(sandbox, [loader, denoDir]));
 
   let outOfMemory = false;
   let exited = false;
@@ -96,8 +82,9 @@ export function launch(loader: string, sandbox: Sandbox, listener: ProcessListen
     outOfMemory = true;
     process.signal("SIGKILL");
   });
-  child.on("exit", async (code, signal) => {
+  onExit(pid, async ({ code, signal }) => {
     unwatch();
+    removeDenoDir(denoDir);
     // The programs that it ran go with it.
     if (sandbox.permissions.run) process.signal("SIGKILL");
     exited = true;
@@ -114,9 +101,12 @@ export function launch(loader: string, sandbox: Sandbox, listener: ProcessListen
   return process;
 }
 
-function denoArguments(loader: string, sandbox: Sandbox): string[] {
-  const { permissions, bundles, folder, memoryLimit, args } = sandbox;
-  const { read = [], ffi = [] } = permissions;
+/** `ends` are ours of its standard output, its standard error and its control channel. */
+function startProcess(
+  loader: string,
+  { permissions, bundles, folder, memoryLimit, args }: Sandbox,
+): { pid: number; denoDir: string; ends: number[] } {
+  const { read = [], ffi = [], run } = permissions;
   const flags = permissionFlags({
     ...permissions,
     read: read === true || [...read, ...bundles],
@@ -124,7 +114,21 @@ function denoArguments(loader: string, sandbox: Sandbox): string[] {
     ffi: ffi === true || [...ffi, libcPath()],
   }, folder);
   const heap = `--v8-flags=--max-old-space-size=${Math.ceil(memoryLimit / MiB)}`;
-  return ["run", ...flags, heap, loader, ...args];
+  using undo = new DisposableStack();
+  using theirs = new DisposableStack();
+  const denoDir = undo.adopt(makeDenoDir(loader, heap), removeDenoDir);
+  const pairs = [pipe, pipe, socketPair].map((make) => {
+    const [near, far] = make();
+    return [undo.adopt(near, closeDescriptor), theirs.adopt(far, closeDescriptor)];
+  });
+  const pid = spawnDeno({
+    args: ["run", ...flags, heap, loader, ...args],
+    env: startingVariables(denoDir, run !== undefined),
+    cwd: folder,
+    descriptors: pairs.map(([, far]) => far),
+  });
+  undo.move();
+  return { pid, denoDir, ends: pairs.map(([near]) => near) };
 }
 
 function signalGroup(pid: number, signal: Deno.Signal): void {

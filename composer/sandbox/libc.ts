@@ -1,5 +1,5 @@
 /**
- * The socket calls that Deno does not offer. With them the composer makes channels that have no
+ * The C library, and its socket calls that Deno does not offer. With them the composer makes channels that have no
  * address, and reads its PDs through a bounded reader of its own. The layouts are 64-bit Linux's.
  */
 import { Failure } from "../cli/command.ts";
@@ -12,6 +12,7 @@ const SCM_RIGHTS = 1;
 const SO_PEERCRED = 17;
 const MSG_DONTWAIT = 0x40;
 const MSG_NOSIGNAL = 0x4000;
+const SIOCOUTQ = 0x5411n;
 const EAGAIN = 11;
 const ETOOMANYREFS = 109;
 
@@ -19,16 +20,29 @@ const SYMBOLS = {
   socketpair: { parameters: ["i32", "i32", "i32", "buffer"], result: "i32" },
   sendmsg: { parameters: ["i32", "buffer", "i32"], result: "isize" },
   getsockopt: { parameters: ["i32", "i32", "i32", "buffer", "buffer"], result: "i32" },
+  ioctl: { parameters: ["i32", "u64", "buffer"], result: "i32" },
   close: { parameters: ["i32"], result: "i32" },
   __errno_location: { parameters: [], result: "pointer" },
 } as const;
 
-let library: Deno.DynamicLibrary<typeof SYMBOLS> | undefined;
-let path: string | undefined;
+const libc = openLibc(SYMBOLS);
 
-function libc(): Deno.DynamicLibrary<typeof SYMBOLS>["symbols"] {
-  return (library ??= Deno.dlopen(libcPath(), SYMBOLS)).symbols;
+/** Returns a function that gives these symbols. They are looked up at its first call. */
+export function openLibc<Symbols extends Deno.ForeignLibraryInterface>(
+  symbols: Symbols,
+): () => Deno.DynamicLibrary<Symbols>["symbols"] {
+  let library: Deno.DynamicLibrary<Symbols> | undefined;
+  return () => {
+    try {
+      return (library ??= Deno.dlopen(libcPath(), symbols)).symbols;
+    } catch (error) {
+      if (error instanceof Failure) throw error;
+      throw new Failure(`Bulkhead needs glibc 2.34 or later: ${(error as Error).message}`);
+    }
+  };
 }
+
+let path: string | undefined;
 
 /** The C library that this Deno is linked to. */
 export function libcPath(): string {
@@ -76,6 +90,12 @@ export function sendNow(
 /** Keeps the buffers that only an address refers to from being collected during a call. */
 let pinned: unknown[] = [];
 
+/** Whether the peer has yet to read some of what was sent. */
+export function hasUnread(socket: number): boolean {
+  const bytes = new Int32Array(1);
+  return libc().ioctl(socket, SIOCOUTQ, bytes) === 0 && bytes[0] > 0;
+}
+
 /** The process and user at the other end of a Unix socket, as the kernel knows them. */
 export function peerOf(socket: number): { pid: number; uid: number } | undefined {
   const credentials = new Uint32Array(3);
@@ -84,6 +104,6 @@ export function peerOf(socket: number): { pid: number; uid: number } | undefined
   return { pid: credentials[0], uid: credentials[1] };
 }
 
-function address(buffer: BufferSource): bigint {
+export function address(buffer: BufferSource): bigint {
   return Deno.UnsafePointer.value(Deno.UnsafePointer.of(buffer));
 }

@@ -6,6 +6,8 @@
  * - To show the source line of an error, Deno reads whatever file a stack frame or source map
  *   names, with no permission check, and a plugin can get that line back. So the function that
  *   returns it is hidden, and Landlock keeps the process from opening files it has no grant for.
+ * - Deno's caches and SQLite's temporary files reach the disk with no permission, so a PD with no
+ *   `write` grant is allowed a file size of zero.
  *
  * The process starts with leave to load the C library for this, and gives it up here.
  */
@@ -14,6 +16,8 @@ import type { Confinement } from "../../schemas/control.ts";
 const PR_SET_PDEATHSIG = 1;
 const PR_SET_NO_NEW_PRIVS = 38;
 const SIGKILL = 9;
+const RLIMIT_FSIZE = 1;
+const RLIMIT_CORE = 4;
 const O_PATH_CLOEXEC = 0o10000000 | 0o2000000;
 const LANDLOCK = { createRuleset: 444n, addRule: 445n, restrictSelf: 446n };
 const QUERY_VERSION = 1n;
@@ -27,6 +31,7 @@ const SYMBOLS = {
   prctl: { parameters: ["i32", "usize", "usize", "usize", "usize"], result: "i32" },
   open: { parameters: ["buffer", "i32"], result: "i32" },
   close: { parameters: ["i32"], result: "i32" },
+  setrlimit: { parameters: ["i32", "buffer"], result: "i32" },
   getppid: { parameters: [], result: "i32" },
   create: { name: "syscall", parameters: ["i64", "buffer", "i64", "i64"], result: "i64" },
   apply: { name: "syscall", parameters: ["i64", "i64", "i64", "buffer", "i64"], result: "i64" },
@@ -35,10 +40,13 @@ const SYMBOLS = {
 type Libc = Deno.DynamicLibrary<typeof SYMBOLS>["symbols"];
 
 export async function confine(confinement: Confinement): Promise<void> {
-  const { libc, keepLibc, composerPid, readable, approximate, variables } = confinement;
+  const { libc, keepLibc, composerPid, mayWrite, readable, approximate, variables } = confinement;
   const library = Deno.dlopen(libc, SYMBOLS);
   library.symbols.prctl(PR_SET_PDEATHSIG, BigInt(SIGKILL), 0n, 0n, 0n);
   if (library.symbols.getppid() !== composerPid) Deno.exit(1);
+  const zero = new BigUint64Array(2);
+  library.symbols.setrlimit(RLIMIT_CORE, zero);
+  if (!mayWrite) library.symbols.setrlimit(RLIMIT_FSIZE, zero);
   const locked = readable && restrictReading(library.symbols, readable);
   library.close();
   if (!keepLibc) Deno.permissions.revokeSync({ name: "ffi", path: libc });

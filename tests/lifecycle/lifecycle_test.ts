@@ -1,0 +1,246 @@
+import assert from "node:assert/strict";
+import { platformProblem } from "../../composer/platform.ts";
+import { COMMANDS } from "../../composer/cli/commands.ts";
+import { bulkhead, ROOT } from "../support/cli.ts";
+import { eventually, run, systemFolder, up } from "../support/system.ts";
+
+const protocol =
+  `export const link = defineProtocol({ name: "link", version: "1.0", methods: { slow: { output: z.string() } } });`;
+const server = (init, uses = "{}") =>
+  `export default defineServer({ provides: { link }, uses: ${uses}, async init({ server, rdes }) {
+    let slow = () => "quick";
+    ${init};
+    return { link: () => ({ slow }) };
+  } });`;
+const chain = (limits) => ({
+  pds: {
+    base: { limits },
+    middle: { rdes: { link: "base" } },
+    app: { main: "./app.ts", rdes: { link: "middle" } },
+  },
+  servers: {
+    base: { pd: "base", plugin: "./base.ts" },
+    middle: { pd: "middle", plugin: "./middle.ts" },
+  },
+});
+const chainFiles = (base, middle = "", app = "") => ({
+  "protocol.ts": protocol,
+  "base.ts": server(base),
+  "middle.ts": server(`console.log("init"); ${middle}`, "{ link }"),
+  "app.ts":
+    `export default defineMain({ uses: { link }, async run(context) { console.log("run"); ${app} } });`,
+});
+const isAlive = (pid) => {
+  try {
+    return !/^State:\s+Z/m.test(Deno.readTextFileSync(`/proc/${pid}/status`));
+  } catch {
+    return false;
+  }
+};
+
+Deno.test("each init runs once what it uses is ready, and up ends with its main", async () => {
+  const stop = `server.onStop(() => console.log("stop"))`;
+  const { code, stdout } = await run(
+    chain(),
+    chainFiles(
+      `await new Promise((wake) => setTimeout(wake, 300)); console.log("init"); ${stop}`,
+      stop,
+      "await context.rdes.link.connect()",
+    ),
+  );
+  assert.equal(stdout, "[base] init\n[middle] init\n[app] run\n[middle] stop\n[base] stop\n");
+  assert.equal(code, 0);
+});
+
+for (
+  const [what, init, cause] of [
+    ["throws", `throw new Error("no disk")`, /base: failed: server base did not start: no disk/],
+    [
+      "waits for ever",
+      "await forever()",
+      /base: failed: it did not finish init within limits\.startup \(5s\)/,
+    ],
+    ["loops", "for (;;);", /base: failed: it did not finish init within limits\.startup/],
+    ["exits", "Deno.exit(0)", /base: failed: it exited with code 0 before it was ready/],
+  ]
+) {
+  Deno.test(`an init that ${what} fails the boot, and starts no dependent`, async () => {
+    const { code, stdout, stderr } = await run(chain({ startup: "5s" }), chainFiles(init));
+    assert.match(stderr, cause);
+    assert.deepEqual([code, stdout], [1, ""]);
+  });
+}
+
+for (const signal of ["SIGINT", "SIGTERM"]) {
+  Deno.test(`${signal} stops clients before servers, and lets calls and hooks finish`, async () => {
+    await using system = await up(
+      chain(),
+      chainFiles(
+        `server.onStop(() => console.log("stop"))`,
+        `slow = async () => { console.log("called"); await new Promise((wake) => setTimeout(wake, 500)); return "finished"; };
+         server.onStop(async () => console.log("stop", await (await rdes.link.connect()).slow()))`,
+        "console.log(await (await context.rdes.link.connect()).slow()); await forever()",
+      ),
+    );
+    await system.until("called");
+    system.signal(signal);
+    const { code, stdout, stderr } = await system.result;
+    assert(stdout.endsWith("[app] finished\n[middle] stop quick\n[base] stop\n"), stdout);
+    assert.doesNotMatch(stderr, /killed/);
+    assert.equal(code, 0);
+  });
+}
+
+Deno.test("a main that reads its signal may tidy up, and a stuck hook is killed after the grace period", async () => {
+  await using system = await up(
+    chain({ shutdown: "300ms" }),
+    chainFiles(
+      "server.onStop(() => { for (;;); })",
+      "",
+      `const stopped = new Promise((wake) => context.signal.onabort = wake); console.log("waiting"); await stopped;
+       console.log(await (await context.rdes.link.connect()).slow())`,
+    ),
+  );
+  await system.until("waiting");
+  system.signal("SIGTERM");
+  const { output } = await system.result;
+  assert.match(
+    output,
+    /\[app\] quick\n[^]*base: it did not stop within limits\.shutdown \(0\.3s\), and was killed/,
+  );
+});
+
+Deno.test("no PD outlives a composer that got SIGKILL, though it loops", async () => {
+  await using system = await up({ pds: { a: { main: "./loop.js" } } }, {
+    "loop.js": `console.log("looping"); for (;;);`,
+  });
+  await system.until("looping");
+  const { pid } = await system.pd("a");
+  assert(isAlive(pid));
+  system.signal("SIGKILL");
+  await eventually(() => !isAlive(pid));
+});
+
+Deno.test("an ordinary script runs as it would under Deno", async () => {
+  const { code, output } = await run({
+    pds: { s: { main: "./s.js", args: ["--allow-all", "b c"] } },
+  }, {
+    "s.js":
+      `console.log(import.meta.main, import.meta.url === "file://" + Deno.cwd() + "/s.js", Deno.args, process.send);
+      addEventListener("unload", () => console.log("unload"));
+      setTimeout(() => console.log("late"), 50);`,
+  });
+  assert.equal(output, `[s] true true [ "--allow-all", "b c" ] undefined\n[s] late\n[s] unload\n`);
+  assert.equal(code, 0);
+});
+
+Deno.test("up waits for every main, and fails if one does", async () => {
+  const { code, output } = await run({
+    pds: {
+      exits: { main: "./exits.js" },
+      throws: { main: "./throws.ts" },
+      late: { main: "./late.js" },
+    },
+  }, {
+    "exits.js": "Deno.exitCode = 3;",
+    "throws.ts": `export default defineMain({ run() {\n\nthrow new Error("oh"); } });`,
+    "late.js": `setTimeout(() => console.log("late"), 500);`,
+  });
+  assert.equal(code, 1);
+  for (
+    const part of [
+      /exits: failed: it exited with code 3/,
+      /throws: failed: its main threw: oh/,
+      /throws\.ts:3:/,
+      /\[late\] late/,
+    ]
+  ) {
+    assert.match(output, part);
+  }
+});
+
+Deno.test("a main ends with sessions and timers open, and one beside a server leaves it running", async () => {
+  const { code, stdout } = await run(
+    {
+      pds: {
+        both: { main: "./app.ts", rdes: { link: "base" } },
+        app: { main: "./app.ts", args: ["300"], rdes: { link: "base" } },
+      },
+      servers: { base: { pd: "both", plugin: "./base.ts" } },
+    },
+    chainFiles(
+      "",
+      "",
+      `setInterval(() => {}, 1000); await new Promise((wake) => setTimeout(wake, context.args[0]));
+    console.log(await (await context.rdes.link.connect()).slow())`,
+    ),
+  );
+  assert.equal(stdout.match(/quick/g).length, 2);
+  assert.equal(code, 0);
+});
+
+Deno.test("output is prefixed line by line, and cannot act on a terminal or pass for another's", async () => {
+  const { stdout, stderr } = await run({ pds: { s: { main: "./s.js" } } }, {
+    "s.js": String.raw`console.log("%s", "a\x1b[2J\x9b\r[other] b\u2028c\u202e %d\tx\r\n[other] d");
+      console.error("bulkhead: forged");
+      Deno.stdout.writeSync(Uint8Array.of(0xc3)); Deno.stdout.writeSync(Uint8Array.of(0xa9, 0xff));`,
+  });
+  assert.equal(
+    stdout,
+    "[s] a\\x1b[2J\\x9b\\x0d[other] b\\u2028c\\u202e %d\tx\n[s] [other] d\n[s] é\ufffd\n",
+  );
+  assert.equal(stderr, "[s] bulkhead: forged\n");
+});
+
+Deno.test("--log-format json prints one event a line", async () => {
+  using dir = systemFolder({ pds: { s: { main: "./s.js" } } }, {
+    "s.js": String.raw`console.error("a\x9b")`,
+  });
+  const { stdout, stderr } = await bulkhead(["up", "system.yaml", "--log-format=json"], {
+    cwd: dir.path,
+  });
+  const events = stdout.trimEnd().split("\n").map((line) => JSON.parse(line));
+  assert.deepEqual(events.map(({ event }) => event).sort(), ["exit", "output", "ready", "start"]);
+  assert(events.every(({ pd, time }) => pd === "s" && new Date(time).toISOString() === time));
+  assert.equal(events.find(({ event }) => event === "output").line, "a\x9b");
+  assert(!stdout.includes("\x9b"));
+  assert.equal(stderr, "");
+});
+
+Deno.test("deno task takes paths as the caller's", async () => {
+  using dir = systemFolder({ pds: { s: { main: "./s.js" } } }, { "s.js": `console.log("here")` });
+  const { stdout } = await new Deno.Command(Deno.execPath(), {
+    args: ["task", "-q", "--config", `${ROOT}/deno.json`, "up", "system.yaml"],
+    cwd: dir.path,
+    env: { INIT_CWD: "/" },
+  }).output();
+  assert.equal(new TextDecoder().decode(stdout), "[s] here\n");
+});
+
+Deno.test("every command has --help, and wrong usage exits with 2", async () => {
+  for (const name of COMMANDS.keys()) {
+    const { code, stdout } = await bulkhead([name, "--help"]);
+    assert(code === 0 && stdout.startsWith(`Usage: bulkhead ${name}`), name);
+  }
+  assert.match((await bulkhead(["--version"])).stdout, /^bulkhead \d+\.\d+\.\d+\n$/);
+  for (
+    const [args, message] of [
+      [["constructor"], 'no command is named "constructor"'],
+      [["up"], "missing FILE"],
+      [["up", "a", "b"], 'unexpected argument "b"'],
+      [["up", "a", "--nope"], "unknown option --nope"],
+      [["up", "a", "--log-format", "xml"], "--log-format must be one of text, json"],
+    ]
+  ) {
+    const { code, stderr } = await bulkhead(args);
+    assert(code === 2 && stderr.includes(message), stderr);
+  }
+});
+
+Deno.test("an unsupported Deno or OS is refused", () => {
+  assert.match(platformProblem({ os: "linux", deno: "2.8.9" }), /needs Deno 2\.9 or later/);
+  assert.match(platformProblem({ os: "darwin", deno: "2.9.6" }), /needs Linux/);
+  for (const deno of ["2.9.0", "2.10.1", "3.0.0"]) {
+    assert.equal(platformProblem({ os: "linux", deno }), undefined);
+  }
+});
