@@ -3,6 +3,8 @@ import { setImmediate } from "node:timers";
 /** How long, and for how many requests, a PD serves before it looks at its other sockets again. */
 const SLICE_MS = 4;
 const SLICE_REQUESTS = 512;
+/** Deno seldom looks at its sockets while immediates follow each other, but a timer makes it. */
+const REST_AFTER_MS = 25;
 
 export interface Backlog {
   readonly priority: number;
@@ -23,6 +25,7 @@ export class Scheduler {
   #pumping = false;
   #sliceEnd = 0;
   #served = 0;
+  #busySince = 0;
 
   constructor(priorities: number[]) {
     const descending = [...new Set(priorities)].sort((left, right) => right - left);
@@ -47,27 +50,33 @@ export class Scheduler {
   }
 
   #pumpSoon(): void {
-    if (!this.#pumping) setImmediate(() => this.#pump());
+    if (this.#pumping) return;
     this.#pumping = true;
+    this.#busySince = Date.now();
+    setImmediate(this.#pump);
   }
 
-  #pump(): void {
+  #pumpAgain(): void {
+    if (Date.now() - this.#busySince < REST_AFTER_MS) return void setImmediate(this.#pump);
+    this.#busySince = Infinity;
+    setTimeout(this.#pump, 1);
+  }
+
+  readonly #pump = (): void => {
+    this.#busySince = Math.min(this.#busySince, Date.now());
     this.beginSlice();
     for (const level of this.#levels.values()) {
       // Iterating a set also visits what is added meanwhile, which makes this a round robin.
       for (const backlog of level) {
-        if (!this.#sliceHasRoom()) {
-          this.#pumping = false;
-          return this.#pumpSoon();
-        }
+        if (!this.#sliceHasRoom()) return this.#pumpAgain();
         level.delete(backlog);
         if (backlog.runnable) backlog.runNext();
         if (backlog.runnable) level.add(backlog);
       }
     }
-    this.#pumping = false;
-    if (this.#levels.values().some((level) => level.size > 0)) this.#pumpSoon();
-  }
+    if (this.#levels.values().some((level) => level.size > 0)) this.#pumpAgain();
+    else this.#pumping = false;
+  };
 
   #sliceHasRoom(): boolean {
     return this.#served++ === 0 || this.#served <= SLICE_REQUESTS && Date.now() <= this.#sliceEnd;
