@@ -34,8 +34,21 @@ async function machine() {
   };
   const project = made.join("project");
   cpSync(join(ROOT, "systems/hello"), join(project, "hello"), { recursive: true });
-  for (const [name, text] of Object.entries(LONG_RUNNING)) made.write(`project/${name}`, text);
+  for (const [name, text] of Object.entries(LONG_RUNNING)) {
+    made.write(`project/waits/${name}`, text);
+  }
   return { ...made, checkout, project, env };
+}
+
+/** Goes from nothing to a tested server, with the very command for the test that `new` prints. */
+async function scaffold(bulkhead, dir, options) {
+  const file = join(dir, "system.yaml");
+  await succeed([bulkhead, "new", "system", dir], options);
+  const advice = await succeed([bulkhead, "new", "server", "tally", "--system", file], options);
+  const [, test] = /^Test it: +(.*)/m.exec(advice);
+  assert.match(await succeed(["sh", "-c", test], options), /3 passed/);
+  await succeed([bulkhead, "check", "--strict", file], options);
+  assert.match(await succeed([bulkhead, "up", file], options), /\[app\] Hello from a sandbox/);
 }
 
 /** What an installed command must be able to do, in the folder `project`. */
@@ -46,8 +59,9 @@ async function exercise(bulkhead, { project, env }) {
   assert.match(await succeed([bulkhead, "up", "hello/system.yaml"], options), /\[app\] Hello/);
   const graph = [bulkhead, "graph", "hello/system.yaml", "--format", "svg"];
   assert.match(await succeed(graph, options), /<svg/);
-  assert.match(await interrupt([bulkhead], { ...options, signal: "SIGINT" }), /good order/);
-  assert.doesNotMatch(await interrupt([bulkhead], { ...options, signal: "SIGKILL" }), /good order/);
+  const waits = { cwd: join(project, "waits"), env };
+  assert.match(await interrupt([bulkhead], { ...waits, signal: "SIGINT" }), /good order/);
+  assert.doesNotMatch(await interrupt([bulkhead], { ...waits, signal: "SIGKILL" }), /good order/);
 }
 
 async function installWithNpm(made, source) {
@@ -55,45 +69,23 @@ async function installWithNpm(made, source) {
   made.write("project/package.json", "{}");
   await succeed(["npm", "install", source], options);
   Deno.removeSync(made.checkout, { recursive: true });
-  await exercise(join(made.project, "node_modules/.bin/bulkhead"), made);
+  const bulkhead = join(made.project, "node_modules/.bin/bulkhead");
+  await exercise(bulkhead, made);
   assert.deepEqual([...Deno.readDirSync(made.join("deno/npm"))], [], "Deno downloaded nothing");
+  // Below the package.json, beside it, and out of its reach.
+  for (const dir of ["demo", ".", "../apart"]) await scaffold(bulkhead, dir, options);
 }
 
-Deno.test("a tarball installs with only Node, and a project can import it", async () => {
+Deno.test("a tarball installs with only Node", async () => {
   using made = await machine();
   const pack = ["npm", "pack", "--silent", "--pack-destination", made.path];
   const tarball = await succeed(pack, { cwd: made.checkout, env: made.env });
   await installWithNpm(made, made.join(tarball.trim()));
-  const options = { cwd: made.project, env: made.env };
+  const options = { cwd: join(made.project, "waits"), env: made.env };
   for (const signal of ["SIGTERM", "SIGKILL"]) {
     const output = await interrupt(["npx", "--no", "bulkhead"], { ...options, signal });
     assert.match(output, /good order/);
   }
-
-  const module = join(made.project, "node_modules/bulkhead/composer/bundle/import_map.ts");
-  made.write(
-    "imports.js",
-    `import { projectImports } from ${JSON.stringify(module)};
-    console.log(JSON.stringify({ imports: await projectImports() }));`,
-  );
-  const deno = Deno.execPath();
-  const config = await succeed(
-    [deno, "run", "-A", "--no-config", made.join("imports.js")],
-    options,
-  );
-  made.write("project/hello/deno.json", config);
-  // A test runs the composer from its sources, as `bulkhead/testing` does.
-  const check = new URL("../../composer/check/check.ts", JSON.parse(config).imports.bulkhead);
-  made.write(
-    "project/hello/system_test.ts",
-    `import { checkSystem } from "${check}";
-    Deno.test("it checks", async () => {
-      if (!(await checkSystem("system.yaml")).plan) throw new Error("no plan");
-    });`,
-  );
-  const inHello = { ...options, cwd: join(made.project, "hello") };
-  await succeed([deno, "check", "app.ts", "server.ts"], inHello);
-  await succeed([deno, "test", "-A"], inHello);
 });
 
 Deno.test("a git URL installs with only Node", async () => {
@@ -107,6 +99,7 @@ Deno.test("deno install works from a clone", async () => {
   const install = ["install", "-g", "-A", "--no-config", "--root", made.join("root")];
   await succeed([Deno.execPath(), ...install, "bin/bulkhead.ts"], { cwd: made.checkout, env });
   await exercise(made.join("root/bin/bulkhead"), { ...made, env });
+  await scaffold(made.join("root/bin/bulkhead"), "demo", { cwd: made.project, env });
   assert.equal(
     await succeed(["git", "status", "--porcelain", "--ignored"], { cwd: made.checkout }),
     "",
@@ -127,7 +120,11 @@ Deno.test("a fresh clone runs hello through npx, and stays clean", async () => {
   for (
     const how of [{ signal: "SIGTERM" }, { signal: "SIGKILL" }, { signal: "SIGINT", group: true }]
   ) {
-    const output = await interrupt(elsewhere, { ...how, cwd: made.project, env: made.env });
+    const output = await interrupt(elsewhere, {
+      ...how,
+      cwd: join(made.project, "waits"),
+      env: made.env,
+    });
     assert.match(output, /good order/, JSON.stringify(how));
   }
 });
