@@ -143,6 +143,8 @@ export interface Confinement {
   mayWrite: boolean;
   /** All that the process may open for reading; absent if its grants make a list pointless. */
   readable?: string[];
+  /** With `readable`: the folders in which the process may create files. */
+  writable?: string[];
   /** Whether `readable` is wider than the PD's grants. */
   approximate: boolean;
   variables: [name: string, value: string][];

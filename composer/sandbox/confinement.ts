@@ -52,13 +52,12 @@ export function confinementOf(
 
   // Landlock knows a file by its inode, so one that may be made or replaced needs its folder.
   const granted = [...read, ...linkTargets];
-  const folders = granted.map((path) =>
-    upwardFrom(path).find((at) => kindOnDisk(at) === "folder")!
-  );
+  const folders = granted.map(nearestFolder);
   const resolver = dirname(realPath("/etc/resolv.conf"));
   return {
     ...common,
     approximate: folders.some((folder) => !granted.some((path) => isWithin(folder, path))),
+    writable: write === true ? ["/"] : write?.map(nearestFolder),
     readable: [
       ...[...ownFiles, ...bundles, ...folders, ...ALWAYS],
       ...net || sys ? [...NAME_SERVICE, dirname(libc)] : [],
@@ -66,4 +65,8 @@ export function confinementOf(
       ...sys ? FOR_SYS : [],
     ],
   };
+}
+
+function nearestFolder(path: string): string {
+  return upwardFrom(path).find((at) => kindOnDisk(at) === "folder")!;
 }

@@ -6,8 +6,8 @@
  * - To show the source line of an error, Deno reads whatever file a stack frame or source map
  *   names, with no permission check, and a plugin can get that line back. So the function that
  *   returns it is hidden, and Landlock keeps the process from opening files it has no grant for.
- * - Deno's caches and SQLite's temporary files reach the disk with no permission, so a PD with no
- *   `write` grant is allowed a file size of zero.
+ * - Deno's caches and SQLite's temporary files reach the disk with no permission. So Landlock lets
+ *   files be made only under a `write` grant, and a PD with none is allowed a file size of zero.
  *
  * The process starts with leave to load the C library for this, and gives it up here.
  */
@@ -23,6 +23,7 @@ const LANDLOCK = { createRuleset: 444n, addRule: 445n, restrictSelf: 446n };
 const QUERY_VERSION = 1n;
 const PATH_BENEATH = 1n;
 const READ_FILE = 1n << 2n;
+const MAKE_FILE = 1n << 8n;
 /** Moving a file between folders. Landlock refuses that unless it is asked to allow it. */
 const REFER = 1n << 13n;
 const FIRST_VERSION_WITH_REFER = 2n;
@@ -47,7 +48,7 @@ export async function confine(confinement: Confinement): Promise<void> {
   const zero = new BigUint64Array(2);
   library.symbols.setrlimit(RLIMIT_CORE, zero);
   if (!mayWrite) library.symbols.setrlimit(RLIMIT_FSIZE, zero);
-  const locked = readable && restrictReading(library.symbols, readable);
+  const locked = readable && restrictFiles(library.symbols, confinement);
   library.close();
   if (!keepLibc) Deno.permissions.revokeSync({ name: "ffi", path: libc });
 
@@ -61,11 +62,12 @@ export async function confine(confinement: Confinement): Promise<void> {
 }
 
 /** Returns whether the kernel offers Landlock. */
-function restrictReading(libc: Libc, paths: string[]): boolean {
+function restrictFiles(libc: Libc, { readable = [], writable = [] }: Confinement): boolean {
   if (libc.create(LANDLOCK.createRuleset, null, 0n, QUERY_VERSION) < FIRST_VERSION_WITH_REFER) {
     return false;
   }
-  const ruleset = libc.create(LANDLOCK.createRuleset, BigUint64Array.of(READ_FILE | REFER), 8n, 0n);
+  const handled = BigUint64Array.of(READ_FILE | MAKE_FILE | REFER);
+  const ruleset = libc.create(LANDLOCK.createRuleset, handled, 8n, 0n);
   const allow = (path: string, access: bigint): void => {
     const fd = libc.open(new TextEncoder().encode(`${path}\0`), O_PATH_CLOEXEC);
     if (fd < 0) return;
@@ -73,7 +75,8 @@ function restrictReading(libc: Libc, paths: string[]): boolean {
     libc.close(fd);
   };
   allow("/", REFER);
-  for (const path of paths) allow(path, READ_FILE);
+  for (const path of readable) allow(path, READ_FILE);
+  for (const path of writable) allow(path, MAKE_FILE);
   libc.prctl(PR_SET_NO_NEW_PRIVS, 1n, 0n, 0n, 0n);
   const restricted = libc.apply(LANDLOCK.restrictSelf, ruleset, 0n, null, 0n) === 0n;
   libc.close(Number(ruleset));
