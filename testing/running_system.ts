@@ -102,8 +102,10 @@ class RunningSystem implements TestSystem {
     return { name, rdes: client.context.rdes, directory: client.context.directory };
   }
 
-  kill(pd: string): Promise<void> {
-    return this.#system.kill(pd);
+  async kill(pd: string): Promise<void> {
+    await this.#system.kill(pd);
+    // A server answers this after it has heard of the death, so the test's next call comes later.
+    await this.#system.stats();
   }
 
   deleteSpace(server: string, space: string): Promise<void> {

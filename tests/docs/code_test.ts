@@ -9,10 +9,7 @@ import { formatText } from "../../composer/check/format_text.ts";
 import { parseEnvFile } from "../../composer/description/env_file.ts";
 import { deno, projectFolder } from "../scaffold/support.ts";
 import { bulkhead } from "../support/cli.ts";
-import { blocksOf, PAGES, readPage, stagesOf } from "./pages.ts";
-
-/** Its files build on what `new` makes, so guide_test.ts follows it from top to bottom instead. */
-const GUIDE = "docs/writing_a_server.md";
+import { blocksOf, GUIDE, PAGES, readPage, stagesOf } from "./pages.ts";
 
 for (const page of PAGES) {
   const blocks = blocksOf(readPage(page));

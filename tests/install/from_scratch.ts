@@ -6,6 +6,9 @@ import { delimiter, dirname, join } from "node:path";
 import { folder, ROOT } from "../support/cli.ts";
 import { interrupt, LONG_RUNNING, succeed } from "./support.ts";
 
+const { optionalDependencies } = JSON.parse(Deno.readTextFileSync(join(ROOT, "package.json")));
+const NPX_DENO = ["npx", "-y", `deno@${Object.values(optionalDependencies)[0]}`];
+
 /** A machine with Node and no Deno, empty caches, and the working tree as a repository. */
 async function machine() {
   const made = folder();
@@ -82,10 +85,15 @@ Deno.test("a tarball installs with only Node", async () => {
   const tarball = await succeed(pack, { cwd: made.checkout, env: made.env });
   await installWithNpm(made, made.join(tarball.trim()));
   const options = { cwd: join(made.project, "waits"), env: made.env };
-  for (const signal of ["SIGTERM", "SIGKILL"]) {
-    const output = await interrupt(["npx", "--no", "bulkhead"], { ...options, signal });
-    assert.match(output, /good order/);
+  made.write("project/waits/package.json", '{ "scripts": { "bulkhead": "bulkhead" } }');
+  for (const launcher of ["npm run bulkhead --", "npx --no --prefix .. bulkhead"]) {
+    for (const signal of ["SIGTERM", "SIGKILL"]) {
+      const output = await interrupt(launcher.split(" "), { ...options, signal });
+      assert.match(output, /good order/, `${launcher} ${signal}`);
+    }
   }
+  const test = [...NPX_DENO, "test", "-A"];
+  assert.match(await succeed(test, { ...options, cwd: join(made.project, "demo") }), /3 passed/);
 });
 
 Deno.test("a git URL installs with only Node", async () => {
@@ -108,10 +116,7 @@ Deno.test("deno install works from a clone", async () => {
 
 Deno.test("a fresh clone runs hello through npx, and stays clean", async () => {
   using made = await machine();
-  const [version] = Object.values(
-    JSON.parse(Deno.readTextFileSync(join(ROOT, "package.json"))).optionalDependencies,
-  );
-  const task = ["npx", "-y", `deno@${version}`, "task"];
+  const task = [...NPX_DENO, "task"];
   const options = { cwd: made.checkout, env: made.env };
   assert.match(await succeed([...task, "up", "systems/hello/system.yaml"], options), /\] Hello/);
   assert.equal(await succeed(["git", "status", "--porcelain", "--ignored"], options), "");

@@ -174,3 +174,23 @@ Deno.test("a boot that fails under --watch waits for the edit that mends it", as
   await system.composer.until("a: failed");
   await system.after(() => system.save("lib/word.ts", word("mended")), "[app] got mended");
 });
+
+Deno.test("a client that runs on loses its session to an edit, and connects again", async () => {
+  const app = APP.replace("defineMain }", "closed, defineMain }").replace(
+    /async run.*/,
+    `async run({ rdes }) {
+      for (;;) {
+        const session = await rdes.words.connect();
+        console.log("got", await session.get());
+        console.log((await closed(session)).code);
+      }
+    },`,
+  );
+  const yaml = `${description()}cleanup: { pdDepth: all }`;
+  await using system = watched({ ...FILES, "app.ts": app, "system.yaml": yaml });
+  await system.composer.until("[app] got one");
+  const before = await system.pids();
+  const expected = ["the edit affects a\n", "[app] SERVER_TERMINATED", "[app] got two"];
+  await system.after(() => system.save("lib/word.ts", word("two")), ...expected);
+  assert.equal((await system.pids()).app, before.app);
+});
