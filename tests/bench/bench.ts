@@ -1,0 +1,26 @@
+// `deno task bench [SECTION...] [--rounds N]`. docs/performance.md explains each figure.
+import { cpus } from "node:os";
+import { parseArgs } from "node:util";
+import { calls, counting, workers } from "./calls.ts";
+import { scaling } from "./scaling.ts";
+import { boot, start } from "./start.ts";
+import { table } from "./support.ts";
+
+const SECTIONS = { calls, counting, workers, start, boot, scaling };
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { rounds: { type: "string", default: "5" } },
+});
+const rounds = Number(values.rounds);
+if (!(rounds >= 1) || positionals.some((name) => !Object.hasOwn(SECTIONS, name))) {
+  console.error(`Usage: deno task bench [${Object.keys(SECTIONS).join("|")}]... [--rounds N]`);
+  Deno.exit(2);
+}
+
+console.log(`${cpus().length} × ${cpus()[0].model}, Deno ${Deno.version.deno}, ${rounds} rounds\n`);
+const verdicts = [];
+for (const name of positionals.length > 0 ? positionals : Object.keys(SECTIONS)) {
+  verdicts.push(...await SECTIONS[name](rounds));
+}
+table(["Work", "Target", "Measured", "Verdict"], verdicts);

@@ -1,0 +1,4 @@
+import process from "node:process";
+
+process.on("message", () => {});
+process.send("ready");
