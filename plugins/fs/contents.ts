@@ -2,6 +2,7 @@
 import { type Call, CallError, type CallOptions } from "bulkhead";
 import type { Quota } from "../common/quota.ts";
 import { type BlockHandle, type Disk, diskError } from "./disk.ts";
+import type { Turns } from "./turns.ts";
 
 export interface Storage {
   disk: Disk;
@@ -9,6 +10,8 @@ export interface Storage {
   quota: Quota;
   /** How long a call may take, with its wait for those before it. */
   timeout: number;
+  /** By a client's sid, and by file. */
+  turns: Turns<string | Contents>;
 }
 
 /** The part of one block that a range of the file covers. `at` is its place in the range. */
@@ -28,7 +31,7 @@ export class Contents {
   readonly #blocks = new Map<number, { handle: BlockHandle; refund(): void }>();
   readonly #storage: Storage;
   readonly #onBlocksChanged: () => void;
-  #queue: Promise<unknown> = Promise.resolve();
+  #freed = false;
 
   constructor(storage: Storage, onBlocksChanged: () => void) {
     this.#storage = storage;
@@ -84,22 +87,29 @@ export class Contents {
     });
   }
 
-  /** Gives back every block, after the calls that are still running. */
+  /** Gives back every block, after the call that is still running. */
   free(): void {
-    this.#queue = this.#queue.then(() => this.#release(0));
+    this.#freed = true;
+    this.#storage.turns.take(this, () => this.#release(0));
   }
 
-  /** One call at a time, so that each sees a whole file, and a deadline for each. */
+  /**
+   * A file has one call at a time, so that each sees it whole. So has a client, so that a flood of
+   * reads neither fills the memory with replies nor keeps others from the file.
+   */
   #inTurn<T>(call: Call, work: (options: Options) => Promise<T>): Promise<T> {
-    const deadline = performance.now() + this.#storage.timeout;
+    const { timeout, turns } = this.#storage;
+    const deadline = performance.now() + timeout;
     const options = () => ({ timeout: Math.max(1, Math.ceil(deadline - performance.now())) });
-    const result = this.#queue.then(() => {
+    const start = (): Promise<T> => {
       call.signal.throwIfAborted();
+      if (this.#freed) {
+        throw new CallError("BAD_HANDLE", "the file was freed while the call waited");
+      }
       if (performance.now() < deadline) return work(options);
       throw new CallError("IO_ERROR", "the disk did not answer in time");
-    });
-    this.#queue = result.then(() => {}, () => {});
-    return result;
+    };
+    return turns.take(call.client.sid, () => turns.take(this, start));
   }
 
   /** All or none, so that a write that does not fit changes nothing. */

@@ -4,6 +4,8 @@ import { defineProtocol, defineResource } from "bulkhead";
 /** The most that one call reads or writes. */
 export const CHUNK_BYTES = 2 ** 20;
 const NAME_BYTES = 255;
+/** A host looks up every name on a path, for each folder that `mkdir` makes along it. */
+const MAX_NAMES = 64;
 
 const encoder = new TextEncoder();
 
@@ -11,6 +13,7 @@ const encoder = new TextEncoder();
 const path = z.string().max(1024)
   .refine((text) => text.isWellFormed() && !text.includes("\0"), "it has a NUL or a lone surrogate")
   .transform((text) => text.split("/").filter((name) => name !== "" && name !== "."))
+  .refine(({ length }) => length <= MAX_NAMES, `a path has at most ${MAX_NAMES} names`)
   .refine((names) => !names.includes(".."), 'a path cannot have ".." in it')
   .refine(
     (names) => names.every((name) => encoder.encode(name).length <= NAME_BYTES),

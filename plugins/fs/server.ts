@@ -5,11 +5,13 @@ import { ramdisk } from "bulkhead/ramdisk";
 import { Quota } from "../common/quota.ts";
 import { refuseWorkers } from "../common/refuse_workers.ts";
 import { duration, size, spaceNames } from "../common/settings.ts";
+import type { Storage } from "./contents.ts";
 import { Disk } from "./disk.ts";
 import { File, fs } from "./protocol.ts";
 import { foldersToMake, pathError } from "./rules.ts";
 import { StoredFile } from "./stored_file.ts";
 import { Folder, Tree } from "./tree.ts";
+import { Turns } from "./turns.ts";
 
 export default defineServer({
   provides: { fs },
@@ -24,10 +26,11 @@ export default defineServer({
   async init({ config, rdes, server }) {
     refuseWorkers(server);
     const entries = new Quota(config.maxEntries, "files and folders");
-    const storage = {
+    const storage: Storage = {
       disk: await Disk.open(rdes.disk),
       quota: new Quota(config.quota, "bytes"),
       timeout: config.timeout,
+      turns: new Turns(),
     };
     for (const name of config.spaces) server.createSpace(File, name);
     const trees = new Map(server.spaces().map((space) => [space, new Tree()]));

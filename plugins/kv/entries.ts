@@ -47,7 +47,7 @@ export class Entries {
     return row && decode(row.value);
   }
 
-  /** Each entry is a query of its own, so a reader that stalls pins no memory and blocks no write. */
+  /** Each entry is a query of its own, so a reader that stalls blocks no write. */
   *list(
     address: Address,
     { prefix, after, limit = Infinity }: { prefix: string; after: string; limit?: number },

@@ -42,6 +42,9 @@ Deno.test("std:fs and std:hostfs", (t) =>
       hostfs: { plugin: "std:hostfs", config: { path: "./share" } },
     },
     rdes: { fs: "fs", fine: "fine", hostfs: "hostfs" },
+    steps: {
+      read: async (context) => (await readFile(await connect(context, "fs", fs), "big")).length,
+    },
   }, {
     "folders, stat, rename and unlink": (context) =>
       onBoth(context, async (files) => {
@@ -70,13 +73,18 @@ Deno.test("std:fs and std:hostfs", (t) =>
             files.mkdir({ path: "d" }),
             files.rename({ from: "f", to: "d" }),
           ],
-          NOT_FOUND: [files.open({ path: "none" }), files.create("none/f")],
+          NOT_FOUND: [
+            files.open({ path: "none" }),
+            files.create("none/f"),
+            files.stat("a/".repeat(64)),
+          ],
           NOT_A_FILE: [files.open({ path: "d" })],
           NOT_A_FOLDER: [files.list("f"), files.create("f/g")],
           NOT_EMPTY: [files.unlink("d")],
           READ_ONLY: [reading.truncate(0), reading.write({ offset: 0, data: Uint8Array.of(1) })],
           INVALID_ARGUMENT: [
             files.unlink("/"),
+            files.stat("a/".repeat(65)),
             files.rename({ from: "d", to: "d/e/d" }),
             reading.read({ offset: 0, length: 2 ** 20 + 1 }),
             ...["..", "d/../f", "f\0", "\ud800", "é".repeat(128)].map((path) => files.stat(path)),
@@ -108,6 +116,21 @@ Deno.test("std:fs and std:hostfs", (t) =>
         await file.sync();
         assert.deepEqual(await new Cursor(file).read(), await new Blob(lines).bytes());
       }),
+    "a flood of reads from one client keeps no other waiting": async (context) => {
+      const files = await connect(context, "fs", fs);
+      await using file = await files.open({ path: "big" });
+      const stop = new AbortController();
+      let done = 0;
+      for (let sent = 0; sent < 4000; sent++) {
+        file.read({ offset: 0, length: 2 ** 16 }, { signal: stop.signal }).then(
+          () => done++,
+          () => {},
+        );
+      }
+      await asOther(context, "read");
+      assert(done < 2000, `it waited for ${done} reads`);
+      stop.abort();
+    },
     "random work gives the same results": async (context) => {
       const play = async (name) => {
         const files = await connect(context, name, fs);

@@ -67,12 +67,14 @@ Deno.test("std:kv", (t) =>
         assert.deepEqual(await keysOf(store, { prefix, after, limit: 3 }), page);
       }
     },
-    "a reader that stalls blocks no write": async (context) => {
+    "readers that stall block no write, and a client has only so many": async (context) => {
       const store = await open(context, "kv", { name: "unicode" });
-      const reading = store.list();
-      await reading.next();
+      const readers = Array.from({ length: 64 }, () => store.list());
+      await Promise.all(readers.map((reader) => reader.next()));
+      assert.equal(await codeOf(keysOf(store)), "QUOTA_EXCEEDED");
       await store.set({ key: "meanwhile", value: 1 });
-      await reading.return();
+      await Promise.all(readers.map((reader) => reader.return()));
+      await eventually(() => keysOf(store).catch(() => false));
     },
     "a batch is made whole or not at all": async (context) => {
       const store = await open(context, "kv", { name: "batch" });
