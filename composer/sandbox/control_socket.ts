@@ -6,13 +6,18 @@
 import { Socket } from "node:net";
 import { LIMITS } from "../../schemas/limits.ts";
 import { Allowance } from "./allowance.ts";
-import { closeDescriptor, hasUnread, sendNow } from "./libc.ts";
+import { closeDescriptor, sendNow } from "./libc.ts";
 
 const NEWLINE = 10;
 const MAX_RETRY_MS = 16;
 const MIN_PAUSE_MS = 5;
 /** What Deno sends by itself on getting a socket. */
 const ACKNOWLEDGEMENT = '{"cmd":"NODE_HANDLE_ACK"}';
+/**
+ * Deno gives a socket to the first message of the read that brought it, and drops the message that
+ * it belongs to. So a socket waits until the PD has echoed this, and its last read is surely over.
+ */
+const ECHO = '""';
 
 export interface ControlListener {
   /** The message is JSON, and nothing more is known of it. */
@@ -40,6 +45,7 @@ export class ControlSocket {
   #retry: ReturnType<typeof setTimeout> | undefined;
   #resume: ReturnType<typeof setTimeout> | undefined;
   #hurried = false;
+  #echoed = false;
 
   /** Takes ownership of `fd`. */
   constructor(fd: number, listener: ControlListener) {
@@ -58,9 +64,8 @@ export class ControlSocket {
     const line = fd === undefined
       ? text
       : { cmd: "NODE_HANDLE", type: "net.Native", nativeKind: "pipe", socketType: 0, msg: text };
-    const bytes = new TextEncoder().encode(`${JSON.stringify(line)}\n`);
-    this.#outbox.push({ bytes, fd });
-    this.#outboxBytes += bytes.length;
+    if (fd !== undefined) this.#enqueue(ECHO);
+    this.#enqueue(JSON.stringify(line), fd);
     if (this.#retry === undefined) this.#write();
     if (this.#outboxBytes <= LIMITS.controlQueuedBytes) return;
     this.#violation("it has stopped reading, past the limit on queued control messages");
@@ -80,30 +85,33 @@ export class ControlSocket {
     this.#write();
   }
 
+  #enqueue(line: string, fd?: number): void {
+    const bytes = new TextEncoder().encode(`${line}\n`);
+    this.#outbox.push({ bytes, fd });
+    this.#outboxBytes += bytes.length;
+  }
+
   #write(retryMs = 1): void {
     this.#retry = undefined;
     while (this.#outbox.length > 0) {
       const [next] = this.#outbox;
-      const sent = this.#trySending(next.bytes, next.fd);
+      if (next.fd !== undefined && !this.#echoed && !this.#socket.destroyed) return;
+      // The number of a closed descriptor may be another socket's by now.
+      const sent = this.#socket.destroyed ? undefined : sendNow(this.#fd, next.bytes, next.fd);
       if (sent === 0) {
         this.#retry = setTimeout(() => this.#write(Math.min(retryMs * 2, MAX_RETRY_MS)), retryMs);
         return;
       }
       retryMs = 1;
-      if (next.fd !== undefined) closeDescriptor(next.fd);
+      if (next.fd !== undefined) {
+        closeDescriptor(next.fd);
+        this.#echoed = false;
+      }
       const done = sent ?? next.bytes.length;
       this.#outboxBytes -= done;
       if (done === next.bytes.length) this.#outbox.shift();
       else this.#outbox[0] = { bytes: next.bytes.subarray(done) };
     }
-  }
-
-  #trySending(bytes: Uint8Array<ArrayBuffer>, fd: number | undefined): number | undefined {
-    // The number of a closed descriptor may be another socket's by now.
-    if (this.#socket.destroyed) return undefined;
-    // Deno gives a socket to the first message of the read that brought it, so ours must be that.
-    if (fd !== undefined && hasUnread(this.#fd)) return 0;
-    return sendNow(this.#fd, bytes, fd);
   }
 
   #read(chunk: Uint8Array): void {
@@ -138,6 +146,11 @@ export class ControlSocket {
     this.#line = [];
     this.#lineBytes = 0;
     if (line === ACKNOWLEDGEMENT) return;
+    if (line === ECHO) {
+      this.#echoed = true;
+      if (this.#retry === undefined) this.#write();
+      return;
+    }
     let message: unknown;
     try {
       if (!line.startsWith('"')) throw new SyntaxError();

@@ -12,7 +12,6 @@ const SCM_RIGHTS = 1;
 const SO_PEERCRED = 17;
 const MSG_DONTWAIT = 0x40;
 const MSG_NOSIGNAL = 0x4000;
-const SIOCOUTQ = 0x5411n;
 const EAGAIN = 11;
 const ETOOMANYREFS = 109;
 
@@ -20,7 +19,6 @@ const SYMBOLS = {
   socketpair: { parameters: ["i32", "i32", "i32", "buffer"], result: "i32" },
   sendmsg: { parameters: ["i32", "buffer", "i32"], result: "isize" },
   getsockopt: { parameters: ["i32", "i32", "i32", "buffer", "buffer"], result: "i32" },
-  ioctl: { parameters: ["i32", "u64", "buffer"], result: "i32" },
   close: { parameters: ["i32"], result: "i32" },
   __errno_location: { parameters: [], result: "pointer" },
 } as const;
@@ -89,12 +87,6 @@ export function sendNow(
 
 /** Keeps the buffers that only an address refers to from being collected during a call. */
 let pinned: unknown[] = [];
-
-/** Whether the peer has yet to read some of what was sent. */
-export function hasUnread(socket: number): boolean {
-  const bytes = new Int32Array(1);
-  return libc().ioctl(socket, SIOCOUTQ, bytes) === 0 && bytes[0] > 0;
-}
 
 /** The process and user at the other end of a Unix socket, as the kernel knows them. */
 export function peerOf(socket: number): { pid: number; uid: number } | undefined {

@@ -32,6 +32,8 @@ const control: ControlChannel = {
 
 process.once("message", async (first: string) => {
   process.on("message", (text: string, handle: unknown) => {
+    // The composer sends a socket only once this has come back.
+    if (text === "") return post(text, () => {});
     deliver(JSON.parse(text) as ComposerMessage, handle ? socketTransport({ handle }) : undefined);
   });
   await confine(JSON.parse(first) as Confinement);
