@@ -196,6 +196,7 @@ export class Lifecycle implements Life {
       const spent = `its budget of ${rule.max} restarts within ${seconds(rule.within)} is spent`;
       return this.#giveUp(unit, "failed", spent);
     }
+    unit.recovering = true;
     unit.restartTimes = [...unit.restartTimes, now].slice(-rule.max);
     this.registry.emit(unit, { event: "restart", attempt: unit.restarts + 1, delayMs: delay });
     const cause = "cause" in outcome ? outcome.cause : undefined;
@@ -273,6 +274,7 @@ export class Lifecycle implements Life {
 
   #enter(unit: Unit, state: PdState): void {
     unit.state = state;
+    if (state !== "starting") unit.recovering = false;
     unit.changes.notify();
     this.#changed();
   }

@@ -231,13 +231,14 @@ function gone({ name = "of this handle", reason = "it has ended" } = {}): Refusa
   return new Refusal("SERVER_TERMINATED", `server ${name} has gone: ${reason}`, reason);
 }
 
-/** The one asked for, or else the least loaded of those that can serve soonest. */
+/** The one asked for, or else the least loaded. One that is being restarted comes last. */
 function chooseWorker(unit: Unit, server: string, number: number | undefined): Unit | undefined {
-  const restarting = ({ state, lazy }: Unit): number => Number(state === "starting" && !lazy);
   const load = ({ instance, load }: Unit): number => load + (instance?.load ?? 0);
   return unit.workers
     .filter(({ role: { worker }, finished }) =>
       !finished && worker!.server.name === server && worker!.number === (number ?? worker!.number)
     )
-    .sort((left, right) => restarting(left) - restarting(right) || load(left) - load(right))[0];
+    .sort((left, right) =>
+      Number(left.recovering) - Number(right.recovering) || load(left) - load(right)
+    )[0];
 }

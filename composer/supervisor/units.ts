@@ -14,6 +14,8 @@ export class Unit {
   /** When the latest restarts were. */
   restartTimes: number[] = [];
   everReady = false;
+  /** It has ended and is being restarted, which may take long. */
+  recovering = false;
   /** The sessions that wait for it, as a worker, to start. */
   load = 0;
   /** Set once its main has ended for good: whether it did so well. */

@@ -107,11 +107,9 @@ export class Gate {
       return { lacking: { capabilities: [] }, why: `the check ${rule.check} gave no answer` };
     }
     if (asked.answer === true) return undefined;
-    const { missing = {}, onFail = rule.onFail } = Object(asked.answer) as Exclude<
-      Verdict,
-      boolean
-    >;
-    const reported = { ...missing, capabilities: [missing.capabilities ?? []].flat().map(String) };
+    const { missing, onFail = rule.onFail }: Exclude<Verdict, boolean> = Object(asked.answer);
+    const capabilities = [missing?.capabilities ?? []].flat().map(String);
+    const reported = { ...missing, capabilities };
     const needs = describeShortfall(reported);
     return {
       lacking: reported,

@@ -96,9 +96,14 @@ export class Grips {
     grip.receipts = 0;
     this.#connection.channel.send(Kind.Ended, 0, grip.id, errorToWire(error));
     const abortCalls = (): void => grip.calls?.forEach((call) => call.abort(error));
-    // A handler that ends its own target as its last step still gets to reply.
-    if (error.code === "PANICKED") abortCalls();
-    else if (grip.calls?.size || this.#connection.server.currentCall) setTimeout(abortCalls);
+    const { currentCall } = this.#connection.server;
+    if (error.code === "PANICKED") {
+      abortCalls();
+      if (currentCall?.grip === grip) currentCall.abort(error);
+    } else if (grip.calls?.size || currentCall) {
+      // A handler that ends its own target as its last step still gets to reply.
+      setTimeout(abortCalls);
+    }
     this.#remove(grip);
   }
 

@@ -92,11 +92,12 @@ export class HostedServer {
     return this.#pauseTimer !== undefined;
   }
 
-  /** Whether anyone has or is getting a session or a handle. */
+  /** Whether another PD has or is getting a session or a handle. */
   get inUse(): boolean {
     return this.ownTickets.size > 0 ||
-      this.clients.values().some(({ grips, tickets, busy }) =>
-        busy || grips.sessions + grips.handles + tickets.size > 0
+      this.clients.values().some(({ process, grips, tickets, busy }) =>
+        tickets.size > 0 ||
+        process !== this.domain.setup.process && (busy || grips.sessions + grips.handles > 0)
       );
   }
 

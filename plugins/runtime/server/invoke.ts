@@ -105,10 +105,13 @@ function abandon(value: unknown): void {
   } catch { /* It cannot be walked; its resources go when their session does. */ }
 }
 
-/** Asks for an item only when the consumer has room for it. */
-async function produce(call: ServedCall, source: unknown): Promise<void> {
+/**
+ * Asks for an item only when the consumer has room for it. It asks for the first at once, so that a
+ * generator starts before the calls that follow it.
+ */
+async function produce(call: ServedCall, result: unknown): Promise<void> {
   const { channel } = call.connection;
-  for await (const item of await source as AsyncIterable<unknown>) {
+  for await (const item of interruptible(call, isThenable(result) ? await result : result)) {
     send(call, Kind.Item, item);
     call.settleGifts();
     call.credit--;
@@ -117,4 +120,16 @@ async function produce(call: ServedCall, source: unknown): Promise<void> {
     if (call.answered) return;
   }
   call.reply(undefined);
+}
+
+/** A loop closes its iterator only between items, and the next one may never come. */
+function interruptible(call: ServedCall, source: unknown): AsyncIterable<unknown> {
+  const iterable = source as AsyncIterable<unknown>;
+  if (!iterable[Symbol.asyncIterator]) return iterable;
+  const iterator = iterable[Symbol.asyncIterator]();
+  let closing: Promise<IteratorResult<unknown>> | undefined;
+  const close = (): Promise<IteratorResult<unknown>> =>
+    closing ??= Promise.try(() => iterator.return?.() ?? { done: true, value: undefined });
+  call.signal.addEventListener("abort", () => close().catch(() => {}));
+  return { [Symbol.asyncIterator]: () => ({ next: () => iterator.next(), return: close }) };
 }

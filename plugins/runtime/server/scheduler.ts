@@ -65,18 +65,20 @@ export class Scheduler {
   readonly #pump = (): void => {
     this.#busySince = Math.min(this.#busySince, Date.now());
     this.beginSlice();
-    for (const level of this.#levels.values()) {
-      // Iterating a set also visits what is added meanwhile, which makes this a round robin.
-      for (const backlog of level) {
-        if (!this.#sliceHasRoom()) return this.#pumpAgain();
-        level.delete(backlog);
-        if (backlog.runnable) backlog.runNext();
-        if (backlog.runnable) level.add(backlog);
-      }
+    // A handler may wake a server of a higher priority, so each turn looks from the top.
+    for (let level; (level = this.#highest());) {
+      if (!this.#sliceHasRoom()) return this.#pumpAgain();
+      const [backlog] = level;
+      level.delete(backlog);
+      if (backlog.runnable) backlog.runNext();
+      if (backlog.runnable) level.add(backlog);
     }
-    if (this.#levels.values().some((level) => level.size > 0)) this.#pumpAgain();
-    else this.#pumping = false;
+    this.#pumping = false;
   };
+
+  #highest(): Set<Backlog> | undefined {
+    for (const level of this.#levels.values()) if (level.size > 0) return level;
+  }
 
   #sliceHasRoom(): boolean {
     return this.#served++ === 0 || this.#served <= SLICE_REQUESTS && Date.now() <= this.#sliceEnd;
