@@ -16,8 +16,13 @@ export function jsonSchema(schema: ZodType | undefined): Record<string, unknown>
 }
 
 function mark(found: { zodSchema: core.$ZodTypes; jsonSchema: Record<string, unknown> }): void {
-  const { def, bag } = found.zodSchema._zod;
+  const { def } = found.zodSchema._zod;
   const kind = KINDS.find((kind) => kind === def.type) ??
-    (Reflect.get(bag, "Class") === Uint8Array ? "bytes" : Reflect.get(def, "fn")?.[REFERENCE_TAG]);
+    (isBytes(found.zodSchema) ? "bytes" : Reflect.get(def, "fn")?.[REFERENCE_TAG]);
   if (kind) found.jsonSchema["x-bulkhead"] = kind;
+}
+
+/** `refine` and `describe` make a copy of a schema, which knows its class only through its parent. */
+function isBytes({ _zod: { bag, parent } }: core.$ZodType): boolean {
+  return Reflect.get(bag, "Class") === Uint8Array || parent !== undefined && isBytes(parent);
 }
