@@ -23,6 +23,7 @@ const SYMBOLS = {
   __errno_location: { parameters: [], result: "pointer" },
 } as const;
 
+const openers: (() => unknown)[] = [];
 const libc = openLibc(SYMBOLS);
 
 /** Returns a function that gives these symbols. They are looked up at its first call. */
@@ -30,7 +31,7 @@ export function openLibc<Symbols extends Deno.ForeignLibraryInterface>(
   symbols: Symbols,
 ): () => Deno.DynamicLibrary<Symbols>["symbols"] {
   let library: Deno.DynamicLibrary<Symbols> | undefined;
-  return () => {
+  const open = (): Deno.DynamicLibrary<Symbols>["symbols"] => {
     try {
       return (library ??= Deno.dlopen(libcPath(), symbols)).symbols;
     } catch (error) {
@@ -38,6 +39,13 @@ export function openLibc<Symbols extends Deno.ForeignLibraryInterface>(
       throw new Failure(`Bulkhead needs glibc 2.34 or later: ${(error as Error).message}`);
     }
   };
+  openers.push(open);
+  return open;
+}
+
+/** Looks up, ahead of their first call, the symbols of every module that has been loaded. */
+export function preloadLibc(): void {
+  for (const open of openers) open();
 }
 
 let path: string | undefined;
