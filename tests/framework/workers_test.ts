@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { childrenOf } from "../faults/processes.ts";
 import { eventually, runCases, up } from "../support/system.ts";
 
 const files = {
@@ -138,11 +139,13 @@ Deno.test("workers", (t) => {
 Deno.test("workers follow their PD", async (t) => {
   await using system = await up({
     pds: {
-      host: { restart: "on-failure" },
+      base: { restart: "on-failure" },
+      host: { restart: "on-failure", rdes: { base: "base" } },
       lazy: { start: "on-demand" },
       app: { main: "./app.ts", rdes: { pool: "lazy" } },
     },
-    servers: { pool: poolIn("host"), lazy: poolIn("lazy") },
+    servers: { base: poolIn("base", { workers: 0 }), pool: poolIn("host"), lazy: poolIn("lazy") },
+    cleanup: { pdDepth: 1 },
   }, {
     ...files,
     "app.ts": `export default defineMain({ uses: { pool }, async run({ rdes }) {
@@ -167,5 +170,13 @@ Deno.test("workers follow their PD", async (t) => {
     const pids = [...before, ...await family("host")].map(({ pid }) => pid);
     assert.equal(new Set(pids).size, 6);
     assert.equal(await system.call("pool", "worker"), 1);
+  });
+  await t.step("when the cleanup kills them all at once, and are started once each", async () => {
+    for (let round = 0; round < 3; round++) {
+      await system.kill("base");
+      await allAre("host", "running");
+      const listed = (await system.ps()).flatMap(({ pid }) => pid ?? []);
+      assert.deepEqual(new Set(childrenOf(system.pid)), new Set(listed));
+    }
   });
 });

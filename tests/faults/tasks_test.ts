@@ -1,0 +1,19 @@
+// Short runs of the fuzz and chaos tasks.
+import assert from "node:assert/strict";
+import { ROOT } from "../support/cli.ts";
+
+async function task(...args) {
+  const command = new Deno.Command(Deno.execPath(), { args: ["task", "-q", ...args], cwd: ROOT });
+  const { code, stdout, stderr } = await command.output();
+  const output = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes)).join("");
+  assert.equal(code, 0, output);
+  return output;
+}
+
+Deno.test("10,000 fuzzed inputs find nothing", async () => {
+  assert.match(await task("fuzz", "--count", "10000"), /^10000 inputs with seed 1: no findings/m);
+});
+
+Deno.test("15 kills under load break no invariant", async () => {
+  assert.match(await task("chaos", "--kills", "15"), /^15 kills, .* [1-9]\d* writes\nno findings/m);
+});
