@@ -15,7 +15,7 @@ export const LIMITS = {
   callsInFlight: 16_384,
   bytesInFlight: 64 * MiB,
   sessions: 4096,
-  handles: 262_144,
+  handles: 131_072,
   /** Bytes waiting for a peer that is not reading. */
   queuedBytes: 64 * MiB,
   /** Items that a stream may produce ahead of its consumer. */

@@ -14,6 +14,8 @@ import { onExit, pipe, spawnDeno, type Status } from "./spawn.ts";
 
 /** How long to read on after the exit, in case a program that the PD ran holds its pipes open. */
 const DRAIN_MS = 500;
+/** Of `limits.memory`. V8 must start to collect in earnest before garbage gets the PD killed. */
+const HEAP_SHARE = 0.75;
 const MiB = 1024 * 1024;
 
 export interface Exit extends Status {
@@ -113,7 +115,7 @@ function startProcess(
     // The loader gives this up before it loads a plugin.
     ffi: ffi === true || [...ffi, libcPath()],
   }, folder);
-  const heap = `--v8-flags=--max-old-space-size=${Math.ceil(memoryLimit / MiB)}`;
+  const heap = `--v8-flags=--max-old-space-size=${Math.ceil(memoryLimit * HEAP_SHARE / MiB)}`;
   using undo = new DisposableStack();
   using theirs = new DisposableStack();
   const denoDir = undo.adopt(makeDenoDir(loader, heap), removeDenoDir);

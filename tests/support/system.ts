@@ -90,20 +90,24 @@ export async function eventually(holds) {
  * async function that is sent there as source text, so it closes over nothing of the test's. It gets
  * the main's context, and has in scope what any .ts file has. Returns the run's result.
  */
-export async function runCases(t, { description, files, uses = "{}", env }, cases) {
-  const list = Object.values(cases).join(",\n");
-  const app = `export default defineMain({ uses: ${uses}, async run(context) {
-    for (const [index, test] of [${list}].entries()) {
+export async function runCases(t, { description, files, uses, env }, cases) {
+  const result = await run(description, { ...files, "app.ts": casesMain(cases, uses) }, { env });
+  await reportCases(t, cases, result.output);
+  assert.equal(result.code, 0, result.output);
+  return result;
+}
+
+/** The halves of `runCases`, for a test that acts on the system meanwhile. */
+export function casesMain(cases, uses = "{}") {
+  return `export default defineMain({ uses: ${uses}, async run(context) {
+    for (const [index, test] of [${Object.values(cases).join(",\n")}].entries()) {
       await test(context).then(() => console.log("passed", index), (error) => console.error("failed", index, error));
     }
   } });`;
-  const result = await run(description, { ...files, "app.ts": app }, { env });
+}
+
+export async function reportCases(t, cases, output) {
   for (const [index, name] of Object.keys(cases).entries()) {
-    await t.step(
-      name,
-      () => assert(result.stdout.includes(`[app] passed ${index}\n`), result.output),
-    );
+    await t.step(name, () => assert(output.includes(`[app] passed ${index}\n`), output));
   }
-  assert.equal(result.code, 0, result.output);
-  return result;
 }

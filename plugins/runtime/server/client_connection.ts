@@ -35,13 +35,14 @@ export class ClientConnection implements Backlog {
   readonly tickets = new Tickets();
   /** The highest number that this client has given a session. */
   lastSession = 0;
+  /** What the calls in flight count for. */
+  callBytes = 0;
   closed = false;
 
   readonly #calls = new Map<number, ServedCall>();
   readonly #inbox = new Inbox();
   /** The tickets in replies that the client has not yet taken. */
   readonly #sentTickets = new Map<number, Ticket>();
-  #callBytes = 0;
   #blocked = false;
 
   constructor(
@@ -92,13 +93,13 @@ export class ClientConnection implements Backlog {
 
   begin(call: ServedCall): void {
     this.#calls.set(call.id, call);
-    this.#callBytes += call.size;
+    this.callBytes += call.size;
     if (this.closed) call.abort(cancelled("the client has gone"));
   }
 
   end(call: ServedCall): void {
     this.#calls.delete(call.id);
-    this.#callBytes -= call.size;
+    this.callBytes -= call.size;
   }
 
   blockUntil(settled: Promise<void>, abandoned: AbortSignal): void {
@@ -245,7 +246,7 @@ export class ClientConnection implements Backlog {
     if (this.#calls.size + this.#inbox.calls >= LIMITS.callsInFlight) {
       return limitExceeded("calls in flight per client", LIMITS.callsInFlight);
     }
-    if (this.#callBytes + this.#inbox.bytes + body.remaining > LIMITS.bytesInFlight) {
+    if (this.callBytes + this.#inbox.bytes + body.remaining > LIMITS.bytesInFlight) {
       return limitExceeded("bytes in flight per client", LIMITS.bytesInFlight);
     }
   }

@@ -41,12 +41,18 @@ export function serveCall(connection: ClientConnection, { kind, id, target, body
 
   const { gate } = connection;
   if (gate.admitted.has(grip.session.protocol.name) && gate.rulesFor(method).length === 0) {
-    const value = body.value();
+    const value = readValue(call, body);
     if (!body.slots) return runPlain(call, value, body.values);
     return runGuarded(call, () => readInput(value, body));
   }
   const kept = body.detach();
-  runGuarded(call, () => readInput(kept.value(), kept));
+  runGuarded(call, () => readInput(readValue(call, kept), kept));
+}
+
+function readValue(call: ServedCall, body: Decoder): unknown {
+  const value = body.value();
+  call.weigh(body.overhead);
+  return value;
 }
 
 /** The common case: no rule left to test, and no handle in the input. */

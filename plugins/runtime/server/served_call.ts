@@ -34,7 +34,7 @@ export class ServedCall implements Call {
   #tracked = false;
   #session: Grip["session"] | undefined;
 
-  constructor(readonly connection: ClientConnection, readonly id: number, readonly size: number) {}
+  constructor(readonly connection: ClientConnection, readonly id: number, public size: number) {}
 
   get client(): Client {
     return this.connection.client;
@@ -63,6 +63,12 @@ export class ServedCall implements Call {
       this.abort(error);
       throw error;
     };
+  }
+
+  /** Adds to what it counts for against the limit on bytes in flight. */
+  weigh(bytes: number): void {
+    this.size += bytes;
+    if (this.#tracked) this.connection.callBytes += bytes;
   }
 
   /** Enters it in the tables, since it will outlast the frame that began it. */

@@ -9,6 +9,9 @@ export class Slot {
   [REFERENCE]: Reference | undefined;
 }
 
+/** Between what an empty array and an empty `Map` cost. */
+const OBJECT_BYTES = 128;
+
 const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
 
 /** Short strings by hash. Keys and method names recur, and a reused string is already interned. */
@@ -39,6 +42,11 @@ export class Decoder {
   /** How many values the last value read was made of. */
   get values(): number {
     return this.#values;
+  }
+
+  /** About how much memory the last value read takes, beyond its encoded size. */
+  get overhead(): number {
+    return this.#objects * OBJECT_BYTES + this.#values * 8;
   }
 
   select(start: number, end: number): void {
