@@ -152,8 +152,10 @@ export class Lifecycle implements Life {
   #cleanUp({ unit, everRan }: Instance, outcome: Outcome): void {
     for (const worker of unit.workers) {
       this.#callOffRestart(worker);
-      const reason = `its PD ended: ${outcome.reason}`;
-      worker.instance?.kill({ kind: "stopped", reason });
+      if (!worker.instance) continue;
+      // Whatever else was ending it, it comes back with its PD, and must not also do so by itself.
+      worker.instance.ending = { kind: "stopped", reason: `its PD ended: ${outcome.reason}` };
+      worker.instance.kill(worker.instance.ending);
     }
     // One search covers all that it kills, and a worker takes nothing with it.
     const covered = "cause" in outcome || unit.role.worker !== undefined;

@@ -58,6 +58,7 @@ function addResources(
 ): void {
   /** From a server, a holder and its handle number to the resource. */
   const behindHandle = new Map<string, string>();
+  const listed = new Set<string>();
   const maps: { from: string; handle: string }[] = [];
   for (const [instance, rows = []] of accounts) {
     const clients = new Map(
@@ -75,6 +76,8 @@ function addResources(
       const id = implicit
         ? `resource:${server}.${spaceNumber}:${key}`
         : `resource:${server}.${key}`;
+      if (!implicit && listed.has(id)) continue;
+      listed.add(id);
       nodes.push({ id, kind: "resource", label: space.type, ...implicit && { name: key } });
       edges.push({ kind: "subset", from: id, to: spaceId(spaceKey(server, spaceNumber)) });
       for (const holder of holders) {
