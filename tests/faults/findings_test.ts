@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { Instance } from "../../composer/supervisor/instance.ts";
 import { liveModel } from "../../composer/supervisor/live_model.ts";
 import { Registry } from "../../composer/supervisor/registry.ts";
+import { runCases } from "../support/system.ts";
 import { assertSound } from "./sound_model.ts";
 
 Deno.test("a resource that its server lists in two spaces is in one in the model", async () => {
@@ -23,3 +24,43 @@ Deno.test("a resource that its server lists in two spaces is in one in the model
   assertSound(model);
   assert.deepEqual(model.nodes.map(({ label }) => label), ["liar", "T1", "T2", "T1"]);
 });
+
+Deno.test("an object that two calls give at once outlives the reply of the first", (t) =>
+  runCases(t, {
+    description: {
+      pds: { host: {}, app: { main: "./app.ts", rdes: { shelf: "shelf" } } },
+      servers: { shelf: { pd: "host", plugin: "./server.ts" } },
+    },
+    files: {
+      "protocol.ts": `export const Book = defineResource("BOOK", { read: {} });
+        export const shelf = defineProtocol({ name: "shelf", version: "1.0", resources: [Book], methods: {
+          borrow: { output: Book }, answerOne: {}, freed: { output: z.int() },
+        } });`,
+      "server.ts": `export default defineServer({ provides: { shelf }, init() {
+        const book = { read() {} }, waiting = [];
+        let freed = 0;
+        return { shelf: (session) => ({
+          async borrow() {
+            await new Promise((wake) => setTimeout(wake));
+            const handle = session.give(Book, book, { onFree: () => freed++ });
+            await new Promise((wake) => waiting.push(wake));
+            return handle;
+          },
+          async answerOne() { await eventually(() => waiting.length > 0); waiting.shift()(); },
+          freed: () => freed,
+        }) };
+      } });`,
+    },
+    uses: "{ shelf }",
+  }, {
+    "though that is disposed of at once": async ({ rdes }) => {
+      await using shelf = await rdes.shelf.connect();
+      for (const borrowed of [shelf.borrow(), shelf.borrow()]) {
+        assert.equal(await shelf.freed(), 0);
+        await shelf.answerOne();
+        await using book = await borrowed;
+        await book.read();
+      }
+      assert.equal(await shelf.freed(), 1);
+    },
+  }));
