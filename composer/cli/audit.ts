@@ -6,7 +6,7 @@ import { findGrowth } from "../audit/growth.ts";
 import { snapshot } from "../audit/snapshot.ts";
 import { tally } from "../check/format_text.ts";
 import { follow } from "../description/tree.ts";
-import { printableJson } from "../model/printable_json.ts";
+import { printableJson } from "../printable_json.ts";
 import { type Arguments, type Command, Failure, UsageError } from "./command.ts";
 import { checkWithProgress, PLAN_FLAGS, printDiagnostics, readVariables } from "./load_plan.ts";
 

@@ -4,7 +4,7 @@ import { findDescriptions } from "../check/find_descriptions.ts";
 import { formatGithub, toSarif } from "../check/format_ci.ts";
 import { formatText, tally, wantsColour } from "../check/format_text.ts";
 import { kindOnDisk } from "../check/paths.ts";
-import { printableJson } from "../model/printable_json.ts";
+import { printableJson } from "../printable_json.ts";
 import { printable } from "../printable.ts";
 import { type Command, Failure } from "./command.ts";
 import { checkWithProgress, PLAN_FLAGS, readVariables } from "./load_plan.ts";

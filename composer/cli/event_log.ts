@@ -1,4 +1,5 @@
 /** How `up` shows what happens. A PD's lines start with `[`, the composer's never do. */
+import { printableJson } from "../printable_json.ts";
 import { printable } from "../printable.ts";
 import type { SystemEvent } from "../supervisor/system.ts";
 
@@ -20,13 +21,8 @@ export function composerLine(text: string): LogLine {
 }
 
 export function jsonLine(event: SystemEvent): LogLine {
-  const json = JSON.stringify({ ...event, time: new Date(event.time).toISOString() });
-  // JSON leaves some controls as they are, and a terminal may be reading.
-  const escape = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return {
-    stream: "stdout",
-    text: json.replace(/[^ -~]/g, (unit) => printable(unit) === unit ? unit : escape(unit)),
-  };
+  const time = new Date(event.time).toISOString();
+  return { stream: "stdout", text: printableJson({ ...event, time }, { indent: 0 }) };
 }
 
 function accountOf(event: SystemEvent): string | undefined {

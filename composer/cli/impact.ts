@@ -1,7 +1,7 @@
 import { asText, type Report } from "../audit/format_audit.ts";
 import { type Impact, impactOf } from "../audit/impact.ts";
 import { nearest } from "../description/nearest.ts";
-import { printableJson } from "../model/printable_json.ts";
+import { printableJson } from "../printable_json.ts";
 import { type Command, Failure } from "./command.ts";
 import { loadPlan, PLAN_FLAGS } from "./load_plan.ts";
 

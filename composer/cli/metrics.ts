@@ -3,7 +3,7 @@ import { type FaultRadius, faultRadius } from "../model/fault_radius.ts";
 import { loadModel } from "../model/load_model.ts";
 import { indexModel } from "../model/model_index.ts";
 import type { ModelNode, ModelState } from "../model/model_state.ts";
-import { printableJson } from "../model/printable_json.ts";
+import { printableJson } from "../printable_json.ts";
 import { resourceSimilarity, type Similarity } from "../model/resource_similarity.ts";
 import { printable } from "../printable.ts";
 import { type Command, Failure } from "./command.ts";

@@ -1,4 +1,4 @@
-import { printableJson } from "../model/printable_json.ts";
+import { printableJson } from "../printable_json.ts";
 import { printable } from "../printable.ts";
 import { operate } from "../supervisor/operator_client.ts";
 import type { Command } from "./command.ts";

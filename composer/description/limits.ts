@@ -1,6 +1,6 @@
 import type { Problem, Span } from "./problem.ts";
 
-/** How much a description may make the composer read. docs/description.md lists each limit. */
+/** How much a description may make the composer read. docs/limits.md lists each limit. */
 export const DESCRIPTION_LIMITS = {
   fileBytes: 4 * 1024 * 1024,
   depth: 64,

@@ -5,12 +5,14 @@ import { cacheRoot } from "../../cache_folder.ts";
 import type { Finding } from "../../description/finding.ts";
 import type { Path } from "../../description/tree.ts";
 import { ROOT } from "../../root.ts";
+import { operatorFolder } from "../../supervisor/operator_address.ts";
 import { type Built, sourceFolders } from "../build_plugins.ts";
 import { displayPath, overlap, realPath } from "../paths.ts";
 import { SCAN_LIMITS } from "../scan_links.ts";
 import { isFileGrant } from "../subject.ts";
 
-const OWN_FILES = "composer plugins schemas testing node_modules deno.json deno.lock package.json";
+const OWN_FILES =
+  "bin composer plugins schemas testing node_modules deno.json deno.lock package.json";
 
 export function* nativeCode({ grants }: Built): Iterable<Finding> {
   const seen = new Set<string>();
@@ -116,7 +118,7 @@ function fileGrants({ grants, scans }: Built) {
     .map((grant) => ({ ...grant, ...scans.get(grant.path)! }));
 }
 
-/** What the composer runs: its own code, Deno, the packages in Deno's cache, and bundles. */
+/** What the composer runs: its own code, Deno, the packages in Deno's cache, and bundles. Also its socket. */
 function ownFiles(): string[] {
   const caches = Deno.env.get("XDG_CACHE_HOME") || join(Deno.env.get("HOME") ?? "/", ".cache");
   return [
@@ -124,6 +126,7 @@ function ownFiles(): string[] {
     Deno.execPath(),
     Deno.env.get("DENO_DIR") || join(caches, "deno"),
     cacheRoot(),
+    operatorFolder(),
   ].map(realPath);
 }
 
