@@ -100,7 +100,7 @@ function send(call: ServedCall, kind: number, value: unknown): void {
 function abandon(value: unknown): void {
   try {
     for (const reference of copyValue(value).references) {
-      if (reference instanceof OwnReference) reference.session.unreserve(reference.resource);
+      if (reference instanceof OwnReference) reference.session.unreserve(reference);
     }
   } catch { /* It cannot be walked; its resources go when their session does. */ }
 }

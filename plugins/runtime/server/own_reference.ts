@@ -64,7 +64,7 @@ export class OwnReference implements Received, Callee {
       });
       row = ["ticket", server.setup.id, number, "handle", type];
     }
-    session.unreserve(resource);
+    session.unreserve(this);
     return row;
   }
 

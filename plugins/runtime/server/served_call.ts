@@ -108,7 +108,7 @@ export class ServedCall implements Call {
   /** Lets go of what was given so far. What a failed call gave can never be sent, and is freed. */
   settleGifts(): void {
     for (const gift of this.gifts?.splice(0) ?? []) {
-      if (this.failed) gift.session.unreserve(gift.resource);
+      if (this.failed) gift.session.unreserve(gift);
       gift.endLoan();
     }
   }

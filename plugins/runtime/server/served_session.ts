@@ -25,6 +25,8 @@ export class ServedSession extends Target {
   readonly #closeHooks: (() => unknown)[] = [];
   /** Given, but not yet sent to anyone. They are pinned until then, or until that cannot happen. */
   readonly #reserved = new Set<Resource>();
+  /** Given by one of several running calls. Each pins its resource until it is sent, or cannot be. */
+  readonly #unattributed = new Set<OwnReference>();
   #counter: (() => number) | undefined;
   #mark: Map<string, number> | undefined;
 
@@ -53,14 +55,24 @@ export class ServedSession extends Target {
     };
   }
 
-  unreserve(resource: Resource): void {
-    if (this.#reserved.delete(resource)) resource.unpin();
+  /** A handle that it gave has been sent, or never will be. */
+  unreserve(reference: OwnReference): void {
+    if (this.#reserved.delete(reference.resource)) reference.resource.unpin();
+    if (this.#unattributed.delete(reference)) reference.endLoan();
   }
 
   /** Frees what was given and never sent, once nothing is left that could send it. */
   sweep(): void {
-    if (!this.ended || this.running.size > 0) return;
-    for (const resource of this.#reserved) this.unreserve(resource);
+    if (this.running.size > 0) return;
+    for (const reference of this.#unattributed) {
+      this.#unattributed.delete(reference);
+      reference.endLoan();
+    }
+    if (!this.ended) return;
+    for (const resource of this.#reserved) {
+      this.#reserved.delete(resource);
+      resource.unpin();
+    }
   }
 
   protected finish(): void {
@@ -92,6 +104,7 @@ export class ServedSession extends Target {
     const [only] = this.running.size === 1 ? this.running : [];
     const giver = this.server.currentCall ?? only;
     if (giver) (giver.gifts ??= []).push(reference.lend());
+    else if (this.running.size > 0) this.#unattributed.add(reference.lend());
     else if (this.ended) setTimeout(() => this.sweep());
     return reference.bind(type);
   }
