@@ -3,6 +3,7 @@ import { Violation } from "../errors.ts";
 import { Decoder } from "./decoder.ts";
 import { Encoder } from "./encoder.ts";
 import { HEADER_BYTES, MAX_BODY_BYTES } from "./format.ts";
+import { allocate, recycle } from "./slabs.ts";
 import type { Transport } from "./transport.ts";
 
 export interface FrameListener {
@@ -166,9 +167,10 @@ export class Channel {
         this.#partial = new Uint8Array(HEADER_BYTES);
         this.#filled = 0;
         this.#readFrames(frame, 0);
+        recycle(frame);
         return at;
       }
-      this.#partial = new Uint8Array(size);
+      this.#partial = allocate(size).subarray(0, size);
       this.#partial.set(frame);
     }
   }

@@ -3,6 +3,7 @@ import { type Reference, referenceOf } from "../../sdk/brands.ts";
 import { CallError } from "../../sdk/call_error.ts";
 import { limitExceeded } from "../errors.ts";
 import { HEADER_BYTES, MAX_VALUE_BYTES, SHORT_STRING, Tag } from "./format.ts";
+import { allocate } from "./slabs.ts";
 
 const INITIAL_BYTES = 4096;
 const KEPT_BYTES = 1024 * 1024;
@@ -214,7 +215,7 @@ export class Encoder {
   }
 
   #replace(capacity: number): void {
-    const bytes = new Uint8Array(capacity);
+    const bytes = allocate(capacity);
     bytes.set(this.#bytes.subarray(0, this.#position));
     this.#bytes = bytes;
     this.#view = new DataView(bytes.buffer);

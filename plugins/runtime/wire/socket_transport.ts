@@ -1,4 +1,5 @@
 import { Socket, type SocketConstructorOpts } from "node:net";
+import { recycle } from "./slabs.ts";
 import type { Transport } from "./transport.ts";
 
 /** Every socket reads into this, as each chunk is dealt with before the next is read. */
@@ -8,8 +9,7 @@ let readBuffer: Uint8Array | undefined;
 export function socketTransport(source: { fd: number } | { handle: unknown }): Transport {
   const buffer = readBuffer ??= new Uint8Array(256 * 1024);
   let socket: Socket;
-  let written: () => void;
-  let backlog = false;
+  let drained: () => void;
   let closed = false;
   return {
     receive({ data, drain, end }) {
@@ -21,16 +21,17 @@ export function socketTransport(source: { fd: number } | { handle: unknown }): T
       socket.on("end", () => socket.destroy());
       socket.on("close", () => closed || end());
       socket.resume();
-      written = () => {
-        if (!backlog || socket.writableLength > 0) return;
-        backlog = false;
-        drain();
-      };
+      drained = drain;
     },
     send(bytes) {
-      socket.write(bytes, written);
-      backlog ||= socket.writableLength > 0;
-      return socket.writableLength === 0;
+      let waited = false;
+      socket.write(bytes, (error) => {
+        if (!waited) return;
+        if (!error && !socket.destroyed) recycle(bytes);
+        if (socket.writableLength === 0) drained();
+      });
+      waited = socket.writableLength > 0;
+      return !waited;
     },
     get queued() {
       return socket.writableLength;

@@ -2,7 +2,7 @@
 export interface Transport {
   /** Starts delivery. `data` may not keep its bytes; `end` comes once, unless we closed first. */
   receive(listener: { data(bytes: Uint8Array): void; drain(): void; end(): void }): void;
-  /** Returns whether all of `bytes` has gone. If not, they stay in use, and `drain` follows. */
+  /** Returns whether all of `bytes` has gone. If not, it takes them over, and `drain` follows. */
   send(bytes: Uint8Array): boolean;
   /** Bytes sent that the peer has not taken. */
   readonly queued: number;
