@@ -77,10 +77,10 @@ export function unpack(
   slots: Slot[],
   receive: (row: Row) => Received | Promise<Received>,
 ): Received[] | Promise<Received[]> {
-  const owners = new Set(rows.map((row) => row[0] === "ticket" ? row[1] : row[0] === "rde" && row));
+  const tooMany = rows.length > MAX_OWNERS && new Set(rows.flatMap(ownerOf)).size > MAX_OWNERS;
   const attempt = (row: Row): Outcome | Promise<Outcome> => {
     try {
-      if (owners.size > MAX_OWNERS && (row[0] === "ticket" || row[0] === "rde")) {
+      if (tooMany && ownerOf(row).length > 0) {
         throw limitExceeded("other servers and RDEs in a message", MAX_OWNERS);
       }
       const received = receive(row);
@@ -96,6 +96,11 @@ export function unpack(
 }
 
 type Outcome = Received | CallError;
+
+/** The third party that must be asked about a row, if any. Each RDE counts as one. */
+function ownerOf(row: Row): unknown[] {
+  return row[0] === "ticket" ? [row[1]] : row[0] === "rde" ? [row] : [];
+}
 
 function fill(slots: Slot[], outcomes: Outcome[]): Received[] {
   const received = outcomes.filter((outcome): outcome is Received => !(outcome instanceof Error));

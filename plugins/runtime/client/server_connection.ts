@@ -15,7 +15,7 @@ import {
   terminated,
   Violation,
 } from "../errors.ts";
-import { pack, readRows, type Received, type Row, type Ticket, unpack } from "../transfer.ts";
+import { pack, type Received, type Row, type Ticket } from "../transfer.ts";
 import { Channel } from "../wire/channel.ts";
 import type { Decoder } from "../wire/decoder.ts";
 import { Kind } from "../wire/format.ts";
@@ -26,6 +26,7 @@ import { discard, Exchange, type Payload, type PendingCall } from "./pending_cal
 import { Receipt } from "./receipt.ts";
 import { receiveInReply } from "./receive.ts";
 import type { Signature } from "./stub.ts";
+import { type Arrival, withReferences } from "./with_references.ts";
 
 /** How long the composer's account of a death may lag behind the closing of the socket. */
 const REASON_MS = 1000;
@@ -285,45 +286,22 @@ export class ServerConnection implements Peer {
       call.answered = kind !== Kind.Item;
     }
     const value = body.value();
-    const payload: Payload = { value, values: body.values };
-    if (kind === Kind.Error) this.#arrive(call, kind, errorFromWire(value));
-    else this.#arrive(call, kind, body.slots ? this.#unpack(payload, body, call) : payload);
+    if (kind === Kind.Error) return this.#arrive(call, kind, errorFromWire(value));
+    const payload: Payload = { value, values: body.values, received: undefined };
+    if (!body.slots) return this.#arrive(call, kind, payload);
+    const arrival = withReferences(payload, body, {
+      receive: (row) => this.#receive(row, call),
+      taken: (ticket) => this.#channel.send(Kind.Taken, ticket, 0),
+    });
+    this.#arrive(call, kind, arrival);
   }
 
-  #unpack(
-    payload: Payload,
-    body: Decoder,
-    call: PendingCall | undefined,
-  ): Arrival | Promise<Arrival> {
-    const slots = body.slots!;
-    const rows = readRows(body.value(), slots);
-    const taken = (): void => {
-      for (const row of rows) {
-        if (row[0] === "rde") this.#channel.send(Kind.Taken, row[1], 0);
-        else if (row[0] === "ticket" && row[2] > 0) this.#channel.send(Kind.Taken, row[2], 0);
-      }
-    };
-    const receive = (row: Row): Received | Promise<Received> => {
-      if (row[0] === "given") return this.#receiveGiven(row);
+  #receive(row: Row, call: PendingCall | undefined): Received | Promise<Received> {
+    if (row[0] !== "given") {
       if (!call?.takesTickets) throw badHandle("nothing was waiting for this handle");
       return receiveInReply(this.#domain, this, row);
-    };
-    try {
-      const received = unpack(rows, slots, receive);
-      if (received instanceof Promise) {
-        return received.then((all) => ({ ...payload, received: all }), (error) => error).finally(
-          taken,
-        );
-      }
-      taken();
-      return { ...payload, received };
-    } catch (error) {
-      taken();
-      return error as CallError;
     }
-  }
-
-  #receiveGiven([, id, kind, type, space]: Row & { 0: "given" }): Receipt {
+    const [, id, kind, type, space] = row;
     let hold = this.#holds.get(id);
     if (!hold) this.#holds.set(id, hold = new Hold(this, id, kind, type, space));
     return new Receipt(hold);
@@ -354,5 +332,3 @@ export class ServerConnection implements Peer {
     hold.end(error);
   }
 }
-
-type Arrival = Payload | CallError;
