@@ -54,7 +54,7 @@ function isFolder(path: string): boolean {
   }
 }
 
-function remove(path: string): void {
+export function remove(path: string): void {
   try {
     Deno.removeSync(path, { recursive: true });
   } catch { /* It has gone, or whatever needs its place will say so. */ }

@@ -32,10 +32,12 @@ export interface Sandbox {
   bundles: string[];
   args: string[];
   memoryLimit: number;
+  /** Only for a process that runs no plugin: gets the folder of its Deno's caches when it ends. */
+  keepCaches?(folder: string): void;
 }
 
 export function confinementOf(
-  { permissions, linkTargets, bundles }: Sandbox,
+  { permissions, linkTargets, bundles, keepCaches }: Sandbox,
   ownFiles: string[],
 ): Confinement {
   const { read = [], write, net, sys, run, ffi = [], env } = permissions;
@@ -44,7 +46,7 @@ export function confinementOf(
     libc,
     keepLibc: ffi === true || ffi.some((path) => isWithin(libc, path)),
     composerPid: Deno.pid,
-    mayWrite: Boolean(write || run || permissions.ffi),
+    mayWrite: Boolean(write || run || permissions.ffi || keepCaches),
     variables: grantedVariables(env),
   };
   // Such a PD can read anything already, and the programs that it runs would inherit the limits.

@@ -5,16 +5,15 @@
  * template that no plugin has ever run in.
  */
 import { basename, join } from "node:path";
-import process from "node:process";
-import { markUsed, pruneUnused } from "../bundle/cache_files.ts";
+import { remove } from "../bundle/cache_files.ts";
 import { cacheFolder } from "../cache_folder.ts";
 import { kindOnDisk } from "../check/paths.ts";
-import { startingVariables } from "./environment.ts";
-import { closeDescriptor, socketPair } from "./libc.ts";
-import { permissionFlags } from "./permission_flags.ts";
-import { spawnDeno, waitFor } from "./spawn.ts";
+import type { Sandbox } from "./confinement.ts";
 
-const DATABASES = /^\w+_cache_v\d+$/;
+/** What a template was compiled from. V8 refuses code that was cached under another heap limit. */
+export type Compiled = Pick<Sandbox, "bundles" | "memoryLimit">;
+
+export const DATABASE = /^\w+_cache_v\d+$/;
 
 /**
  * Deno writes under these with no permission: `localStorage` and `caches`, and what it makes of
@@ -22,58 +21,25 @@ const DATABASES = /^\w+_cache_v\d+$/;
  */
 const BLOCKED = ["location_data", "gen"];
 
-/** V8 refuses cached code that was made under another `heapFlag`. */
-export function makeDenoDir(loader: string, heapFlag: string): string {
-  const template = templateFor(loader, heapFlag);
+export function templatePath(loader: string, { bundles, memoryLimit }: Compiled): string {
+  const hashes = [loader, ...bundles].map((path) => BigInt(`0x${basename(path, ".mjs")}`));
+  const code = hashes.reduce((sum, hash) => sum + hash).toString(16);
+  return join(cacheFolder("templates"), `${Deno.version.deno}-${memoryLimit}-${code}`);
+}
+
+/** Copies the template for these bundles if there is one, or else that for the loader alone. */
+export function makeDenoDir(loader: string, compiled: Compiled): string {
   const folder = emptyDenoDir();
-  try {
-    for (const { name } of Deno.readDirSync(template)) {
-      if (DATABASES.test(name)) Deno.copyFileSync(join(template, name), join(folder, name));
-    }
-  } catch { /* The cache is being cleared, and Deno makes do with what there is. */ }
+  for (const bundles of [compiled.bundles, []]) {
+    const template = templatePath(loader, { ...compiled, bundles });
+    try {
+      for (const { name } of Deno.readDirSync(template)) {
+        if (DATABASE.test(name)) Deno.copyFileSync(join(template, name), join(folder, name));
+      }
+      break;
+    } catch { /* There is none, and Deno makes do without. */ }
+  }
   return folder;
-}
-
-export function removeDenoDir(folder: string): void {
-  try {
-    Deno.removeSync(folder, { recursive: true });
-  } catch { /* It has gone already. */ }
-}
-
-function templateFor(loader: string, heapFlag: string): string {
-  const name = [Deno.version.deno, basename(loader, ".mjs"), heapFlag.replace(/\D/g, "")].join("-");
-  const templates = cacheFolder("templates");
-  const template = join(templates, name);
-  markUsed(template);
-  if (kindOnDisk(template) === "folder") return template;
-  const draft = emptyDenoDir();
-  try {
-    warmUp(draft, ["run", ...permissionFlags({}, "/"), heapFlag, loader]);
-    Deno.renameSync(draft, template);
-  } catch {
-    // Another composer was first.
-    removeDenoDir(draft);
-  }
-  pruneUnused(templates);
-  return template;
-}
-
-/** With nobody at the other end of its channel, the loader ends as soon as it is compiled. */
-function warmUp(folder: string, args: string[]): void {
-  const [ours, theirs] = socketPair();
-  closeDescriptor(ours);
-  const env = startingVariables(folder, false);
-  try {
-    waitFor(spawnDeno({ args, env, cwd: "/", descriptors: [theirs, theirs, theirs] }));
-  } finally {
-    closeDescriptor(theirs);
-  }
-  const { DatabaseSync } = process.getBuiltinModule("node:sqlite");
-  for (const { name } of Deno.readDirSync(folder)) {
-    if (!DATABASES.test(name)) continue;
-    using database = new DatabaseSync(join(folder, name));
-    database.exec("PRAGMA wal_checkpoint(TRUNCATE)");
-  }
 }
 
 let swept = false;
@@ -90,6 +56,6 @@ function emptyDenoDir(): string {
 /** A composer that got SIGKILL leaves its PDs' folders behind. */
 function removeOrphans(dir: string): void {
   for (const { name } of Deno.readDirSync(dir)) {
-    if (kindOnDisk(`/proc/${parseInt(name)}`) !== "folder") removeDenoDir(join(dir, name));
+    if (kindOnDisk(`/proc/${parseInt(name)}`) !== "folder") remove(join(dir, name));
   }
 }

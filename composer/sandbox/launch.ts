@@ -2,9 +2,10 @@
 import { Socket } from "node:net";
 import type { ComposerMessage } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
+import { remove } from "../bundle/cache_files.ts";
 import { confinementOf, type Sandbox } from "./confinement.ts";
 import { type ControlListener, ControlSocket } from "./control_socket.ts";
-import { makeDenoDir, removeDenoDir } from "./deno_dir.ts";
+import { makeDenoDir } from "./deno_dir.ts";
 import { startingVariables } from "./environment.ts";
 import { closeDescriptor, libcPath, socketPair } from "./libc.ts";
 import { watchMemory } from "./memory_watch.ts";
@@ -86,7 +87,8 @@ export function launch(loader: string, sandbox: Sandbox, listener: ProcessListen
   });
   onExit(pid, async ({ code, signal }) => {
     unwatch();
-    removeDenoDir(denoDir);
+    sandbox.keepCaches?.(denoDir);
+    remove(denoDir);
     // The programs that it ran go with it.
     if (sandbox.permissions.run) process.signal("SIGKILL");
     exited = true;
@@ -118,7 +120,7 @@ function startProcess(
   const heap = `--v8-flags=--max-old-space-size=${Math.ceil(memoryLimit * HEAP_SHARE / MiB)}`;
   using undo = new DisposableStack();
   using theirs = new DisposableStack();
-  const denoDir = undo.adopt(makeDenoDir(loader, heap), removeDenoDir);
+  const denoDir = undo.adopt(makeDenoDir(loader, { bundles, memoryLimit }), remove);
   const pairs = [pipe, pipe, socketPair].map((make) => {
     const [near, far] = make();
     return [undo.adopt(near, closeDescriptor), theirs.adopt(far, closeDescriptor)];

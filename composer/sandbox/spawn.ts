@@ -111,14 +111,9 @@ export function onExit(pid: number, ended: (status: Status) => void): void {
   queueMicrotask(reap);
 }
 
-/** Blocks until the process has ended. */
-export function waitFor(pid: number): Status {
-  return collect(pid, 0)!;
-}
-
 function reap(): void {
   for (const [pid, ended] of awaited) {
-    const status = collect(pid, WNOHANG);
+    const status = collect(pid);
     if (!status) continue;
     awaited.delete(pid);
     if (awaited.size === 0) Deno.removeSignalListener("SIGCHLD", reap);
@@ -126,9 +121,9 @@ function reap(): void {
   }
 }
 
-function collect(pid: number, flags: number): Status | undefined {
+function collect(pid: number): Status | undefined {
   const word = new Int32Array(1);
-  const found = libc().waitpid(pid, word, flags);
+  const found = libc().waitpid(pid, word, WNOHANG);
   if (found === 0) return undefined;
   if (found < 0) return { code: null, signal: null };
   const signal = word[0] & 0x7f;

@@ -7,6 +7,7 @@ import type { ModelState } from "../model/model_state.ts";
 import type { PdPlan, Plan } from "../plan.ts";
 import { launch } from "../sandbox/launch.ts";
 import { type Launcher, Refusal } from "../sandbox/pd_link.ts";
+import { prepareTemplates } from "../sandbox/templates.ts";
 import { Changes } from "./changes.ts";
 import { nameClient, spaceLabel } from "./instance.ts";
 import { Lifecycle } from "./lifecycle.ts";
@@ -23,7 +24,7 @@ import type {
   System,
   SystemEvent,
 } from "./system.ts";
-import { Unit } from "./units.ts";
+import { Unit, Units } from "./units.ts";
 import { startWatchdog } from "./watchdog.ts";
 import { askInTime, inTime } from "./work.ts";
 
@@ -44,7 +45,10 @@ export async function createSystem(
   plan: Plan,
   options: SupervisorOptions = {},
 ): Promise<System & { boot(): void }> {
-  return new Supervisor(plan, await bundleLoader(), options);
+  const loader = await bundleLoader();
+  const sandboxed = new Units(plan).all().filter(({ pd }) => !options.launcherFor?.(pd));
+  await prepareTemplates(loader, sandboxed.map((unit) => sandboxOf(unit, plan.folder)));
+  return new Supervisor(plan, loader, options);
 }
 
 class Supervisor implements System {

@@ -91,6 +91,19 @@ Deno.test("a plugin that writes wherever it can", async (t) => {
   });
 });
 
+Deno.test("making a template of the code cache runs no plugin", async () => {
+  using cache = folder();
+  const app = { main: "./app.js" };
+  const { stdout } = await run({ pds: { one: app, two: app } }, {
+    "app.js": `await import("data:text/javascript,//ran-" + Deno.pid); console.log("compiled");`,
+  }, { env: { BULKHEAD_CACHE: cache.path } });
+  assert.equal(stdout.match(/compiled/g).length, 2);
+  const texts = filesUnder(cache.join("templates")).map((path) => Deno.readTextFileSync(path))
+    .toArray();
+  assert(texts.some((text) => text.includes("compiled")));
+  assert(!texts.some((text) => /ran-\d/.test(text)));
+});
+
 Deno.test("Node's internal bindings give no socket without a grant", async () => {
   using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   using dir = folder();
