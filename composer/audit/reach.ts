@@ -25,9 +25,9 @@ export function reachOf(graph: AccessGraph, start: PdPlan): Map<ServerPlan, Reac
     const { server, route, from, methods } = access;
     const reach = { server, route, from, usable: methods.length > 0, previous };
     const known = reached.get(server);
-    // To call a server says more than to share its PD, if it takes no more steps.
-    const plainer = known?.route === "same-pd" && known.previous?.previous === previous &&
-      known.previous !== undefined;
+    // An RDE to a server says more than to share its PD, if it takes no more steps.
+    const plainer = route === "rde" && known?.route === "same-pd" &&
+      known.previous !== undefined && known.previous.previous === previous;
     if (!known || (reach.usable && (!known.usable || plainer))) reached.set(server, reach);
     const host = graph.hostOf(server);
     if (reach.usable && !entered.has(host)) enter(host, reach);
