@@ -1,9 +1,9 @@
 /** Each PD's authority, as `audit --json` prints it. No text in it holds a variable's value. */
-import { isWithin } from "../bundle/paths.ts";
 import { concealer } from "../description/conceal.ts";
-import { type Bundle, type PdPlan, PERMISSION_KINDS, type PermissionKind } from "../plan.ts";
+import { type PdPlan, PERMISSION_KINDS, type PermissionKind } from "../plan.ts";
 import type { Plan, ServerPlan } from "../plan.ts";
 import { type Access, AccessGraph, type Route } from "./access.ts";
+import { outsideFilesOf, packagesOf } from "./bundled.ts";
 import { describeConditions } from "./methods.ts";
 import { type Scope, scopesOf } from "./permissions.ts";
 import { pathTo, type Reach, reachOf } from "./reach.ts";
@@ -128,19 +128,6 @@ export function auditPlan(plan: Plan): Audit {
   }
 
   return { system: show(plan.name), sources: plan.sources.map(show), pds: plan.pds.map(auditPd) };
-}
-
-export function packagesOf(pd: PdPlan): string[] {
-  return [...new Set(bundlesOf(pd).flatMap(({ packages }) => packages))].sort();
-}
-
-export function outsideFilesOf(pd: PdPlan, { folder }: Plan): string[] {
-  const files = new Set(bundlesOf(pd).flatMap(({ files }) => files));
-  return [...files].filter((file) => !isWithin(file, folder)).sort();
-}
-
-function bundlesOf({ main, servers }: PdPlan): Bundle[] {
-  return [...main ? [main] : [], ...servers].map(({ bundle }) => bundle);
 }
 
 function privateData(pd: PdPlan): string | undefined {

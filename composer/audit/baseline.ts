@@ -9,7 +9,7 @@ import type { Plan } from "../plan.ts";
 import { checkOut } from "./git_revision.ts";
 import { emptySnapshot, type Move, type Snapshot, snapshot } from "./snapshot.ts";
 
-export type Baseline = { snapshot: Snapshot } | { errors: Diagnostic[] };
+type Baseline = { snapshot: Snapshot } | { errors: Diagnostic[] };
 
 /** `against` is a file if there is one of that name, and otherwise a git revision. */
 export async function loadBaseline(

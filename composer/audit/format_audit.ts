@@ -1,13 +1,8 @@
-/** An audit, or a comparison of two, for people: as text or as Markdown. */
-import { printable } from "../printable.ts";
+/** An audit, or a comparison of two, in words. */
 import type { Audit, Exposure, PdAudit } from "./audit.ts";
 import type { Growth } from "./growth.ts";
 import { describeRoute } from "./reach.ts";
-
-export interface Report {
-  title: string;
-  sections: { heading: string; rows: [label: string, text: string][] }[];
-}
+import type { Report } from "./report.ts";
 
 export function auditReport({ system, sources, pds }: Audit): Report {
   const shared = { heading: "Every PD", rows: listRow("sources", sources) };
@@ -31,31 +26,6 @@ export function growthReport(growth: Growth[], against: string): Report {
       rows: grown.map(({ kind, message, file, line }) => [kind, `${message} (${file}:${line})`]),
     })),
   };
-}
-
-export function asText({ title, sections }: Report): string {
-  const blocks = sections.map(({ heading, rows }) =>
-    [heading, ...rows.map(([label, text]) => `  ${label.padEnd(12)}  ${text}`)]
-      .map(printable).join("\n")
-  );
-  return [printable(title), ...blocks].join("\n\n");
-}
-
-export function asMarkdown({ title, sections }: Report): string {
-  const blocks = sections.map(({ heading, rows }) =>
-    [
-      `### ${escapeMarkdown(heading)}\n`,
-      "| What | Detail |\n| --- | --- |",
-      ...rows.map(([label, text]) => `| ${label} | ${escapeMarkdown(text)} |`),
-    ].join("\n")
-  );
-  return [`## ${escapeMarkdown(title)}`, ...blocks].join("\n\n");
-}
-
-/** Names are a pull request's to choose, and must not become markup, links or mentions. */
-function escapeMarkdown(text: string): string {
-  return printable(text).replace(/[\\`*_[\]<|~&$]|(?<!-)>|:(?=\/\/)|(?<=www)\./gi, "\\$&")
-    .replace(/[@#](?=\w)/g, "$&<!---->");
 }
 
 type Rows = Report["sections"][number]["rows"];

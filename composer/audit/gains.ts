@@ -1,9 +1,9 @@
 /** The ways in which one PD's authority can grow: a function for each. */
-import { PROTECTED_SERVERS } from "../check/subject.ts";
 import type { Path } from "../description/tree.ts";
 import type { PdPlan, RdePlan, ServerPlan } from "../plan.ts";
-import { packagesOf } from "./audit.ts";
+import { packagesOf } from "./bundled.ts";
 import type { Counterparts } from "./counterparts.ts";
+import { identityGains } from "./identity_gains.ts";
 import { describeConditions, implies } from "./methods.ts";
 import { covers } from "./permissions.ts";
 import { describeRoute, pathTo, reachOf } from "./reach.ts";
@@ -37,7 +37,7 @@ export interface Gain {
 }
 
 export function gainsOf(change: Change): Gain[] {
-  return [permissions, rdes, methods, reach, identity, panics, variables, bundled]
+  return [permissions, rdes, methods, reach, identityGains, panics, variables, bundled]
     .flatMap((compare) => [...compare(change)]);
 }
 
@@ -115,34 +115,6 @@ function* reach({ before, after, was, pd, old }: Change): Iterable<Gain> {
     const message = `now reaches the server "${after.show(server.name)}": ${path}`;
     yield { kind: "reach", message, at: ["servers", server.name] };
   }
-}
-
-/** A label is worth only what tests it. Rules are compared as such, but a plugin's hooks cannot be. */
-function* identity({ before, after, pd, old }: Change): Iterable<Gain> {
-  const had = new Set(old?.identity.capabilities);
-  const gained = pd.identity.capabilities.filter((name) => !had.has(name));
-  const at = ["pds", pd.name, "capabilities"];
-  if (gained.includes(PROTECTED_SERVERS)) {
-    const message = `gains ${PROTECTED_SERVERS}, and may host servers with protected names`;
-    yield { kind: "identity", message, at };
-  }
-  const judged = old && after.graph.accessOf(pd)
-    .find(({ methods }) => methods.some(({ conditions }) => conditions.length > 0));
-  if (!judged) return;
-  const declares = ({ plan }: Snapshot, name: string) =>
-    name === PROTECTED_SERVERS || plan.capabilities.some((each) => each.name === name);
-  let renamed = [...had].filter((name) => !declares(after, name)).length;
-  const traits = [
-    ...gained.filter((name) => declares(before, name) || renamed-- <= 0)
-      .map((name) => `the capability ${after.show(name)}`),
-    ...(["sid", "vid"] as const)
-      .filter((id) => pd.identity[id] !== undefined && pd.identity[id] !== old.identity[id])
-      .map((id) => `the ${id} "${after.show(pd.identity[id]!)}"`),
-  ];
-  if (traits.length === 0) return;
-  const message = `gains ${traits.join(" and ")}, which the custom checks of the server ` +
-    `"${after.show(judged.server.name)}" may honour`;
-  yield { kind: "identity", message, at };
 }
 
 function* panics({ after, was, pd }: Change): Iterable<Gain> {

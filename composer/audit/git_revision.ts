@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { kindOnDisk, realPath } from "../check/paths.ts";
 import { Failure } from "../cli/command.ts";
 
-export interface Revision extends Disposable {
+interface Revision extends Disposable {
   /** What `/PATH` was at that revision is at `mirror/PATH`, so `..` leads where it used to. */
   mirror: string;
 }

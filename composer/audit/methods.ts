@@ -12,7 +12,7 @@ import {
 import type { ServerPlan } from "../plan.ts";
 
 /** Hooks of the plugin, of which one must let the call through. */
-export interface Condition {
+interface Condition {
   check?: string;
   action?: string;
 }

@@ -8,7 +8,7 @@ import type { Document } from "../description/read_description.ts";
 import type { Path } from "../description/tree.ts";
 import { type PdPlan, PERMISSION_KINDS, type PermissionKind, type Plan } from "../plan.ts";
 import { AccessGraph } from "./access.ts";
-import { outsideFilesOf } from "./audit.ts";
+import { outsideFilesOf } from "./bundled.ts";
 import type { Scope } from "./permissions.ts";
 import { showFor } from "./show.ts";
 

@@ -1,7 +1,7 @@
 /** Finds the symbolic links in granted folders. Deno checks a path as written, and follows them. */
 import { dirname, join, resolve } from "node:path";
 import { isWithin } from "../bundle/paths.ts";
-import { kindOnDisk, realPath } from "./paths.ts";
+import { isWithinAny, kindOnDisk, realPath } from "./paths.ts";
 
 export const SCAN_LIMITS = { entriesPerGrant: 50_000, entries: 500_000 } as const;
 
@@ -32,6 +32,7 @@ function scanOne(path: string, budget: number): LinkScan & { seen: number } {
   const links: LinkScan["links"] = [];
   // A set visits what is added while it is iterated, and each folder once.
   const folders = new Set([real]);
+  const targets = new Set<string>();
   let seen = 0;
   for (const folder of folders) {
     if (folder === "/" || NOT_SCANNED.some((tree) => isWithin(folder, tree))) continue;
@@ -43,7 +44,11 @@ function scanOne(path: string, budget: number): LinkScan & { seen: number } {
       const link = join(folder, entry.name);
       const target = targetOf(link);
       if (isWithin(target, real)) continue;
-      links.push({ link: isWithin(link, real) ? path + link.slice(real.length) : link, target });
+      const isInside = isWithin(link, real);
+      // One link to a tree such as /usr would otherwise bring the thousands that stay within it.
+      if (!isInside && isWithinAny(target, targets)) continue;
+      targets.add(target);
+      links.push({ link: isInside ? path + link.slice(real.length) : link, target });
       if (kindOnDisk(target) === "folder") folders.add(target);
     }
   }

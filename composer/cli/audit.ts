@@ -1,8 +1,8 @@
 import { auditPlan } from "../audit/audit.ts";
 import { loadBaseline } from "../audit/baseline.ts";
-import { asMarkdown, asText, auditReport, growthReport } from "../audit/format_audit.ts";
-import type { Report } from "../audit/format_audit.ts";
+import { auditReport, growthReport } from "../audit/format_audit.ts";
 import { findGrowth } from "../audit/growth.ts";
+import { asMarkdown, asText, type Report } from "../audit/report.ts";
 import { snapshot } from "../audit/snapshot.ts";
 import { tally } from "../check/format_text.ts";
 import { follow } from "../description/tree.ts";

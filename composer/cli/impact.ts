@@ -1,5 +1,5 @@
-import { asText, type Report } from "../audit/format_audit.ts";
 import { type Impact, impactOf } from "../audit/impact.ts";
+import { asText, type Report } from "../audit/report.ts";
 import { nearest } from "../description/nearest.ts";
 import { printableJson } from "../printable_json.ts";
 import { type Command, Failure } from "./command.ts";

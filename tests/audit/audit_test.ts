@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { auditPlan } from "../../composer/audit/audit.ts";
-import { asMarkdown, auditReport } from "../../composer/audit/format_audit.ts";
+import { auditReport } from "../../composer/audit/format_audit.ts";
 import { impactOf } from "../../composer/audit/impact.ts";
+import { asMarkdown } from "../../composer/audit/report.ts";
 import { bulkhead } from "../support/cli.ts";
 import { office, toYaml } from "./support.ts";
 

@@ -45,6 +45,11 @@ const GROWS = [
   [(s) => s.pds.app.capabilities.push("Disk"), "gains read ./data/a"],
   [(s) => s.pds.app.capabilities.push("Write"), 'may now call notes.open on the server "kv"'],
   [(s) => s.pds.app.capabilities.push("ProtServ"), "gains ProtServ"],
+  [(s) => s.pds.app.sid = "admin", 'gains the sid "admin" and with it whatever its servers keep'],
+  [
+    (s) => (s.pds.app.sid = "other", s.pds.other = { sid: "retired" }),
+    'gains the sid "other", which was that of "other",',
+  ],
   [rule("allow"), "may now call notes.open"],
   [rule({ check: "owner" }), "may now call notes.open (conditional)"],
   [rule({ capabilities: ["Write"], onFail: "ask" }), "may now call notes.open (conditional)"],
@@ -78,6 +83,7 @@ const DOES_NOT_GROW = [
   (s) => (s.capabilities.Label = null, s.pds.app.capabilities.push("Label")),
   (s) => s.pds.more = { main: "script.ts" },
   (s) => delete s.pds.app.rdes,
+  (s) => s.pds.other = { sid: "calls-nobody" },
   (s) => s.sources = [],
   (s) => s.pds.app.limits = { memory: "2GiB" },
 ];
@@ -121,10 +127,30 @@ Deno.test("what a custom check guards grows when the check goes or the client ch
   assert.deepEqual(await kinds(rename("Read", "Look")), []);
 });
 
+Deno.test("a PD that is renamed to another's old sid has gained that sid", async () => {
+  using shop = office(files);
+  const before = await shop.snapshot(edited((s) => s.pds.other = { sid: "admin" }));
+  const [{ message }] = growthBetween(before, await shop.snapshot(edited(rename("app", "admin"))));
+  assert.match(message, /^gains the sid "admin", which was that of "other",/);
+});
+
 Deno.test("a new link out of a granted folder is growth", async () => {
   using shop = office(files);
   const before = await shop.snapshot(base());
   Deno.symlinkSync("../../elsewhere", shop.join("data/a/out"));
   const [{ message }] = growthBetween(before, await shop.snapshot(base()));
   assert.match(message, /^gains read \.\/elsewhere, by the link \.\/data\/a\/out/);
+});
+
+Deno.test("links past a link are listed only if they lead further", async () => {
+  using shop = office({ ...files, "beyond/file": "" });
+  const before = await shop.snapshot(base());
+  Deno.symlinkSync("../../elsewhere", shop.join("data/a/out"));
+  Deno.symlinkSync("file", shop.join("elsewhere/within"));
+  Deno.symlinkSync("../beyond", shop.join("elsewhere/further"));
+  const growth = growthBetween(before, await shop.snapshot(base()));
+  assert.deepEqual(growth.map(({ message }) => message.split(",")[0]), [
+    "gains read ./elsewhere",
+    "gains read ./beyond",
+  ]);
 });

@@ -6,7 +6,7 @@ import { auditPlan } from "../../composer/audit/audit.ts";
 import { bulkhead } from "../support/cli.ts";
 import { growthBetween, office, toYaml } from "./support.ts";
 
-const CASES = 14;
+const CASES = 20;
 const FILES = ["d/a/f", "d/a/b/f", "d/ab/f", "e/f"];
 const VARIABLES = { APP: "1", APP_A: "1", APP_B: "1", OTHER: "1" };
 
@@ -85,11 +85,21 @@ function arbitraryCase(ports) {
     }),
     labels: some("A", "B"),
     policy: fc.record({
+      // Any other connect rule that fails is an error, and the system would not boot.
+      connect: fc.oneof(fc.constant("allow"), fc.record({ check: conditions.check })),
       services: fc.oneof(fc.constant({}), optional({ vault: rule })),
       methods: optional({ "peek": rule, "BOX.*": rule, "BOX.peek": rule }),
       default: fc.oneof(fc.constant("allow"), rule),
     }),
   }, { noNullPrototype: true });
+}
+
+/** Whether the grant that a message starts with is one that allows the act. */
+function mentions(word, kind, name) {
+  const grant = word.replace(/,$/, "");
+  if (kind === "net") return !grant.includes(":") || grant.endsWith(`:${name}`);
+  if (kind === "read" || kind === "write") return `./${name}/`.startsWith(`${grant}/`);
+  return grant.endsWith("*") ? name.startsWith(grant.slice(0, -1)) : grant === name;
 }
 
 /** Each case has a PD, a server and a policy of its own. */
@@ -147,9 +157,16 @@ Deno.test("whatever becomes possible in a real sandbox is reported as growth", a
       const said = growthBetween(before.snapshot, after.snapshot).map(({ message }) => message);
       if (before === after) assert.deepEqual(said, []);
       for (const act of after.could.difference(before.could)) {
-        const [kind] = act.split(" ");
-        const start = kind === "call" ? "may now call" : `gains ${kind}`;
-        assert.ok(said.some((each) => each.startsWith(start)), `${before.n} to ${after.n}: ${act}`);
+        const [kind, name] = act.split(" ");
+        // A method that was open all along comes within reach when its resource can be had.
+        const names = before.could.has("call vault.open") || !name.startsWith("BOX")
+          ? [name]
+          : [name, "vault.open"];
+        const reports = (message) =>
+          kind === "call"
+            ? message.startsWith("may now call") && names.some((each) => message.includes(each))
+            : message.startsWith(`gains ${kind}`) && mentions(message.split(" ")[2], kind, name);
+        assert.ok(said.some(reports), `${before.n} to ${after.n}: ${act} is not in ${said}`);
         exercised.add(kind);
       }
     }

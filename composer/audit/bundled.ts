@@ -1,0 +1,16 @@
+/** What a PD's bundles take from beyond the description's folder. */
+import { isWithin } from "../bundle/paths.ts";
+import type { Bundle, PdPlan, Plan } from "../plan.ts";
+
+export function packagesOf(pd: PdPlan): string[] {
+  return [...new Set(bundlesOf(pd).flatMap(({ packages }) => packages))].sort();
+}
+
+export function outsideFilesOf(pd: PdPlan, { folder }: Plan): string[] {
+  const files = new Set(bundlesOf(pd).flatMap(({ files }) => files));
+  return [...files].filter((file) => !isWithin(file, folder)).sort();
+}
+
+function bundlesOf({ main, servers }: PdPlan): Bundle[] {
+  return [...main ? [main] : [], ...servers].map(({ bundle }) => bundle);
+}
