@@ -29,8 +29,10 @@ export default {
 
 function findPd({ nodes }: ModelState, name: string): ModelNode {
   const pds = nodes.filter(({ kind }) => kind === "pd");
-  const named = pds.filter(({ label }) => label === name);
-  const found = named.length === 1 ? named[0] : pds.find(({ id }) => id === name);
+  // An accent may be stored as part of its letter or after it, and both look the same.
+  const isName = (text: string) => text.normalize() === name.normalize();
+  const named = pds.filter(({ label }) => isName(label));
+  const found = named.length === 1 ? named[0] : pds.find(({ id }) => isName(id));
   if (found) return found;
   if (named.length > 1) {
     const ids = list(named.map(({ id }) => id));

@@ -41,6 +41,12 @@ Deno.test("metrics reads thousands of rows, of types that are only names", async
   assert.equal(fr, null);
 });
 
+Deno.test("metrics finds a name however its accents are stored", async () => {
+  using files = folder({ "m.csv": `${HEADER}\nPD,PD_1,cafe\u0301\nPD,PD_2,th\u00e9\n` });
+  const args = ["metrics", files.join("m.csv"), "caf\u00e9", "the\u0301", "--json"];
+  assert.deepEqual(JSON.parse(await succeed(args)).pds, ["cafe\u0301", "th\u00e9"]);
+});
+
 Deno.test("metrics says what is wrong with a file or a name", async () => {
   using files = folder({
     "m.csv": `${HEADER}\nPD,PD_1,app\nPD,PD_2,app\nPD,PD_3,fs\n`,
