@@ -149,6 +149,4 @@ export const descriptionSchema = fields({
 });
 
 export type Description = z.output<typeof descriptionSchema>;
-export type PdDescription = z.output<typeof pd>;
-export type ServerDescription = z.output<typeof server>;
 export type PolicyDescription = z.output<typeof policy>;

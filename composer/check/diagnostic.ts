@@ -10,7 +10,7 @@ export interface Diagnostic extends Position {
 }
 
 /** Lines and columns count from 1, and columns are UTF-16 units, as editors count them. */
-export interface Position {
+interface Position {
   line: number;
   column: number;
   /** How much of the line is meant. */

@@ -7,7 +7,7 @@ export interface Host {
   port?: number;
 }
 
-export interface HostFault {
+interface HostFault {
   code: "bad-host" | "bad-port";
   hint: string;
 }

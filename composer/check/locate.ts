@@ -8,7 +8,7 @@ import { follow, type Node } from "../description/tree.ts";
 import { type Diagnostic, Lines } from "./diagnostic.ts";
 import { displayPath } from "./paths.ts";
 
-export interface SourceFile {
+interface SourceFile {
   file: string;
   lines: Lines;
 }

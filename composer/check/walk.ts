@@ -6,7 +6,7 @@ import type { RdePlan } from "../plan.ts";
 import type { Built } from "./build_plugins.ts";
 import { PROTECTED_SERVERS, type Subject } from "./subject.ts";
 
-export interface DeclaredRde extends RdePlan {
+interface DeclaredRde extends RdePlan {
   pd: string;
   at: Path;
   /** Where its server is named, which depends on the form that it is written in. */

@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import type { Fill } from "./expand.ts";
 
 /** Text that came from a variable, and what to show in its place. */
-export type Mask = [value: string, shown: string];
+type Mask = [value: string, shown: string];
 
 /** Shorter values are masked only as whole words, or no message would stay legible. */
 const SHORT = 4;

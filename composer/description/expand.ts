@@ -11,7 +11,7 @@ export interface Fill extends Pick<Filled, "text" | "used"> {
   written: string;
 }
 
-export interface Expanded {
+interface Expanded {
   data: unknown;
   fills: Fill[];
   findings: Finding[];

@@ -1,7 +1,7 @@
 import type { Problem } from "./problem.ts";
 
 /** What the parser says of a fault. */
-export interface SyntaxFault {
+interface SyntaxFault {
   code: string;
   message: string;
   offset: number;

@@ -2,7 +2,7 @@ import { DESCRIPTION_LIMITS } from "./limits.ts";
 import { FILE_START, type Problem } from "./problem.ts";
 
 /** With a problem, `text` is only good for showing where it is. */
-export interface ReadText {
+interface ReadText {
   text: string;
   problem?: Problem;
 }

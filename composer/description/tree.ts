@@ -12,7 +12,7 @@ export interface ScalarNode {
   quoted: boolean;
 }
 
-export interface ListNode {
+interface ListNode {
   kind: "list";
   span: Span;
   items: Node[];

@@ -1,7 +1,7 @@
 /** The cleanup policy as a pure function. The supervisor applies it; `impact` only reports it. */
 import type { CleanupPolicy, Depth } from "../plan.ts";
 
-export interface CleanupGraph<Pd, Space> {
+interface CleanupGraph<Pd, Space> {
   /** The PDs that have an RDE to one of `pd`'s servers, or hold one of their sessions or resources. */
   dependents(pd: Pd): Iterable<Pd>;
   /** The spaces that `pd` manages. */

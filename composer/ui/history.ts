@@ -6,7 +6,7 @@ import type { LogEntry, RefusalView } from "./views.ts";
 
 export const HISTORY_LIMITS = { entries: 5000, entriesPerAnswer: 500, refusals: 100, text: 1000 };
 
-export interface History {
+interface History {
   add(event: SystemEvent): void;
   log(after: number, pd?: string): { log: LogEntry[]; skipped: boolean };
   refusals(): RefusalView[];
