@@ -141,32 +141,40 @@ export class Runtime implements Domain {
   }
 
   async #init(): Promise<void> {
-    let step = "";
-    try {
-      for (const server of this.#servers.values()) {
-        step = `server ${server.setup.name}`;
-        const api = serverApi(
-          server,
-          (reason, options) => this.#exit(String(reason), options?.failed ? 1 : 0),
-        );
-        await server.start({
-          ...await this.#context(server.definition, server.setup.config),
-          server: api,
-        });
-      }
-      step = "its main";
-      const context = this.#main && await this.#context(this.#main, this.setup.main!.config);
-      if (this.#stopping.signal.aborted) return;
-      this.composer.note({ type: "ready" });
-      if (this.setup.exitWhenIdle) this.#exitWhenIdle();
-      if (!this.setup.main) return;
-      // A main may block or exit at once, and must not be taken for one that never started.
-      await this.composer.flushed();
-      if (context) this.#runMain(context);
-      else this.#host.runScript(this.setup.main.bundle, this.#servers.size === 0);
-    } catch (error) {
-      this.#crash(`${step} did not start`, error);
+    const starting: Promise<void>[] = [];
+    for (const server of this.#servers.values()) {
+      starting.push(this.#start(server));
+      // Such a server may connect to one that comes after it, which must not wait for it in turn.
+      if (!server.definition.usesDirectory) await starting.at(-1);
     }
+    await Promise.all(starting);
+    const context = this.#main &&
+      await this.#orCrash("its main", this.#context(this.#main, this.setup.main!.config));
+    if (this.#stopping.signal.aborted) return;
+    this.composer.note({ type: "ready" });
+    if (this.setup.exitWhenIdle) this.#exitWhenIdle();
+    if (!this.setup.main) return;
+    // A main may block or exit at once, and must not be taken for one that never started.
+    await this.composer.flushed();
+    if (context) this.#runMain(context);
+    else this.#host.runScript(this.setup.main.bundle, this.#servers.size === 0);
+  }
+
+  #start(server: HostedServer): Promise<void> {
+    const api = serverApi(
+      server,
+      (reason, options) => this.#exit(String(reason), options?.failed ? 1 : 0),
+    );
+    const started = this.#context(server.definition, server.setup.config)
+      .then((context) => server.start({ ...context, server: api }));
+    return this.#orCrash(`server ${server.setup.name}`, started);
+  }
+
+  /** Never settles if `step` fails, so that nothing starts after it. */
+  #orCrash<T>(what: string, step: Promise<T>): Promise<T> {
+    return new Promise((resolve) => {
+      step.then(resolve, (error) => this.#crash(`${what} did not start`, error));
+    });
   }
 
   async #context(

@@ -164,3 +164,20 @@ Deno.test("a dependent has an RDE, a session or a resource, and not merely a loa
   );
   assert.deepEqual(alive, ["borrower", "dropped"]);
 });
+
+Deno.test("an init may find a later server of its own PD through the directory", async () => {
+  await using system = await up({
+    pds: { both: { rdes: { second: "second" } } },
+    servers: {
+      first: { pd: "both", plugin: "./server.ts" },
+      second: { pd: "both", plugin: "./server.ts" },
+    },
+  }, {
+    "server.ts": `const p = defineProtocol({ name: "p", version: "1.0", methods: {} });
+      export default defineServer({ provides: { p }, usesDirectory: true, async init({ server, directory }) {
+        if (server.name === "first") console.log(String(await directory.get("second", p).connect()));
+        return { p: () => ({}) };
+      } });`,
+  });
+  await system.until("[both] [object p session]");
+});
