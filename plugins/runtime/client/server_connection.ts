@@ -15,6 +15,7 @@ import {
   terminated,
   Violation,
 } from "../errors.ts";
+import { IdTable } from "../id_table.ts";
 import { pack, type Received, type Row, type Ticket } from "../transfer.ts";
 import { Channel } from "../wire/channel.ts";
 import type { Decoder } from "../wire/decoder.ts";
@@ -51,8 +52,8 @@ export class ServerConnection implements Peer {
 
   readonly #domain: Domain;
   readonly #channel: Channel;
-  readonly #calls = new Map<number, PendingCall>();
-  readonly #holds = new Map<number, Hold>();
+  readonly #calls = new IdTable<PendingCall>();
+  readonly #holds = new IdTable<Hold>();
   readonly #vouchedTo = new Set<number>();
   #nextCall = 1;
   #nextSession = 1;
@@ -128,7 +129,7 @@ export class ServerConnection implements Peer {
     this.#admit({ signal });
     const hold = new Hold(this, this.#nextSession, "session", request[0]);
     this.#nextSession += 2;
-    this.#holds.set(hold.id, hold);
+    this.#holds.add(hold);
     try {
       const payload = await this.#exchange(Kind.Open, hold.id, request, { signal });
       discard(payload);
@@ -189,17 +190,17 @@ export class ServerConnection implements Peer {
   }
 
   cancel(call: PendingCall, error: CallError): void {
-    if (!this.#calls.has(call.id)) return;
+    if (!this.#calls.get(call.id)) return;
     this.#channel.send(Kind.Cancel, call.id, 0);
     this.#fail(call, error);
   }
 
   /** Settles when the calls now in flight have, streams aside. */
   settled(): Promise<void> {
-    const calls = [...this.#calls.values()].filter((call) => !call.item);
+    const calls = this.#calls.all().filter((call) => !call.item);
     return new Promise((resolve) => {
       this.#lastCallEnded = () => {
-        while (calls.length > 0 && !this.#calls.has(calls.at(-1)!.id)) calls.pop();
+        while (calls.length > 0 && !this.#calls.get(calls.at(-1)!.id)) calls.pop();
         if (calls.length === 0) resolve();
       };
       this.#lastCallEnded();
@@ -221,9 +222,11 @@ export class ServerConnection implements Peer {
     this.error = error;
     this.#channel.close();
     this.#domain.connections.forget(this);
-    for (const hold of this.#holds.values()) hold.end(error);
-    this.#holds.clear();
-    for (const call of this.#calls.values()) {
+    for (const hold of this.#holds.all()) {
+      this.#holds.delete(hold.id);
+      hold.end(error);
+    }
+    for (const call of this.#calls.all()) {
       this.#fail(call, new CallError(error.code, error.message, error));
     }
   }
@@ -254,7 +257,8 @@ export class ServerConnection implements Peer {
   }
 
   #track(call: PendingCall, options: CallOptions | undefined): void {
-    this.#calls.set(call.id = this.#nextCall++, call);
+    call.id = this.#nextCall++;
+    this.#calls.add(call);
     if (options) call.stopWatching = watch(options, (error) => this.cancel(call, error));
   }
 
@@ -303,7 +307,7 @@ export class ServerConnection implements Peer {
     }
     const [, id, kind, type, space] = row;
     let hold = this.#holds.get(id);
-    if (!hold) this.#holds.set(id, hold = new Hold(this, id, kind, type, space));
+    if (!hold) this.#holds.add(hold = new Hold(this, id, kind, type, space));
     return new Receipt(hold);
   }
 
@@ -320,7 +324,7 @@ export class ServerConnection implements Peer {
       if (call?.answered) this.#fail(call, arrival);
       else if (call) this.cancel(call, arrival);
     } else if (call && kind === Kind.Reply && this.#untrack(call)) call.reply(arrival);
-    else if (call && kind === Kind.Item && this.#calls.has(call.id)) call.item!(arrival);
+    else if (call && kind === Kind.Item && this.#calls.get(call.id)) call.item!(arrival);
     else discard(arrival);
   }
 

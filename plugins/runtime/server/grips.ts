@@ -1,6 +1,7 @@
 import { LIMITS } from "../../../schemas/limits.ts";
 import type { CallError } from "../../sdk/call_error.ts";
 import { cancelled, errorToWire, limitExceeded } from "../errors.ts";
+import { IdTable } from "../id_table.ts";
 import { Kind } from "../wire/format.ts";
 import type { ClientConnection } from "./client_connection.ts";
 import type { ServedCall } from "./served_call.ts";
@@ -23,7 +24,7 @@ export interface Grip {
 /** What one client holds. A number that is not in here is worth nothing, however it was come by. */
 export class Grips {
   readonly #connection: ClientConnection;
-  readonly #byId = new Map<number, Grip>();
+  readonly #byId = new IdTable<Grip>();
   #nextId = 2;
   #sessions = 0;
 
@@ -40,7 +41,7 @@ export class Grips {
   }
 
   all(): Iterable<Grip> {
-    return this.#byId.values();
+    return this.#byId.all();
   }
 
   get(id: number): Grip | undefined {
@@ -66,7 +67,7 @@ export class Grips {
     let grip = target.grips.get(connection);
     if (!grip) {
       grip = { id: id ?? (this.#nextId += 2), connection, target, session, receipts: 0 };
-      this.#byId.set(grip.id, grip);
+      this.#byId.add(grip);
       target.grips.set(connection, grip);
       if (target.kind === "session") this.#sessions++;
     }
@@ -108,7 +109,7 @@ export class Grips {
   }
 
   clear(): void {
-    for (const grip of this.#byId.values()) this.#remove(grip);
+    for (const grip of this.#byId.all()) this.#remove(grip);
   }
 
   #remove(grip: Grip): void {
