@@ -9,6 +9,7 @@ const SOCK_STREAM = 1;
 const SOCK_CLOEXEC = 0o2000000;
 const SOL_SOCKET = 1;
 const SCM_RIGHTS = 1;
+const SO_SNDBUF = 7;
 const SO_PEERCRED = 17;
 const MSG_DONTWAIT = 0x40;
 const MSG_NOSIGNAL = 0x4000;
@@ -19,6 +20,7 @@ const SYMBOLS = {
   socketpair: { parameters: ["i32", "i32", "i32", "buffer"], result: "i32" },
   sendmsg: { parameters: ["i32", "buffer", "i32"], result: "isize" },
   getsockopt: { parameters: ["i32", "i32", "i32", "buffer", "buffer"], result: "i32" },
+  setsockopt: { parameters: ["i32", "i32", "i32", "buffer", "u32"], result: "i32" },
   close: { parameters: ["i32"], result: "i32" },
   __errno_location: { parameters: [], result: "pointer" },
 } as const;
@@ -64,6 +66,11 @@ export function socketPair(): [number, number] {
     throw new Failure("the composer has run out of file descriptors; raise ulimit -n");
   }
   return [fds[0], fds[1]];
+}
+
+/** Asks the kernel to take this much before a writer has to wait. It may allow less. */
+export function setSendBuffer(socket: number, bytes: number): void {
+  libc().setsockopt(socket, SOL_SOCKET, SO_SNDBUF, Int32Array.of(bytes), 4);
 }
 
 export function closeDescriptor(fd: number): void {

@@ -1,12 +1,15 @@
 /** What a PD may ask of the composer. This is where the right to a channel is decided. */
 import type { ComposerAnswers, PdRequest, Route } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
-import { closeDescriptor, socketPair } from "../sandbox/libc.ts";
+import { closeDescriptor, setSendBuffer, socketPair } from "../sandbox/libc.ts";
 import { Refusal } from "../sandbox/pd_link.ts";
 import { type Instance, type LiveServer, nameClient, type Rde } from "./instance.ts";
 import { Breach, ownServer } from "./notes.ts";
 import type { Registry } from "./registry.ts";
 import type { Unit } from "./units.ts";
+
+/** What does not fit waits in the PD, where Deno copies it twice more. */
+const SEND_BUFFER_BYTES = 1024 * 1024;
 
 type Request<Type> = Extract<PdRequest, { type: Type }>;
 
@@ -116,6 +119,7 @@ export class Requests {
     if (from.reaching.has(server)) throw new Breach("it asked for the same channel twice at once");
 
     const [near, far] = socketPair();
+    for (const end of [near, far]) setSendBuffer(end, SEND_BUFFER_BYTES);
     from.reaching.add(server);
     server.clients.add(from);
     nameClient(server, from.id, from.unit.name);
