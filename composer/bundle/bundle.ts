@@ -68,9 +68,15 @@ async function bundleInTurn(slot: Slot, request: Request): Promise<Result> {
     const recipe = await loadRecipe<Recipe>(slot.key);
     if (recipe) slot.built = { outcome: { ...recipe, repeatable: true }, madeAt: 0, heldAt: 0 };
   }
+  const unstamped = countUnstamped(slot.built);
   for (const known of [slot.built, slot.failed]) {
     const result = known && await applies(known, request) && await resultOf(known.outcome);
-    if (result) return result;
+    if (!result) continue;
+    // A file that had only just been saved has no stamp. Storing its new one spares the hashing.
+    if (result.ok && unstamped > countUnstamped(slot.built)) {
+      await storeRecipe(slot.key, known.outcome);
+    }
+    return result;
   }
 
   const { build } = await import("./build.ts");
@@ -81,6 +87,11 @@ async function bundleInTurn(slot: Slot, request: Request): Promise<Result> {
   const result = await resultOf(outcome);
   if (!result) throw new Failure("a bundle changed in the cache as soon as it was written");
   return result;
+}
+
+function countUnstamped(known: Known | undefined): number {
+  if (!known?.outcome.repeatable) return 0;
+  return known.outcome.observations.contents.filter(([, , stamp]) => stamp === "").length;
 }
 
 /** Whether building for this request would end as the known build did. */
