@@ -52,6 +52,8 @@ export const manifestSchema = z.object({
 export const configIssueSchema = z.object({
   path: z.array(z.union([z.string(), z.number()])),
   message: z.string(),
+  /** If the fault is an unknown key: those that the schema has there. */
+  known: z.array(z.string()).optional(),
 });
 
 export type MethodInfo = z.infer<typeof methodInfo>;

@@ -12,6 +12,9 @@ import type { BootOptions, TestSystem } from "./test_system.ts";
 /** The name of the server under test, and of its PD. */
 const NAME = "plugin";
 
+const ORIGIN = "bootPlugin wrote that description from its arguments: pds.plugin.rdes is the " +
+  "option rdes, and a path starts from the working folder unless import.meta.resolve gave it.";
+
 type Rule = "allow" | "deny" | "unsupported" | {
   capabilities?: string[];
   sid?: string;
@@ -53,6 +56,7 @@ export async function bootPlugin(
   const file = await Deno.makeTempFile({ suffix: ".json" });
   const plan = await Deno.writeTextFile(file, asText(descriptionOf(pathOf(plugin), options, used)))
     .then(() => checkedPlan(file, { standsFor: "(bootPlugin)", label: "bootPlugin's system" }))
+    .catch(({ message }) => Promise.reject(new Error(`${message}\n\n${ORIGIN}`)))
     .finally(() => Deno.remove(file));
   const fakes = rdes.filter((rde): rde is [string, Fake] => isFake(rde[1]));
   return await runSystem(plan, { ...options, fakes: Object.fromEntries(fakes) });

@@ -6,7 +6,7 @@ import { type Access, AccessGraph, type Route } from "./access.ts";
 import { outsideFilesOf, packagesOf } from "./bundled.ts";
 import { describeConditions } from "./methods.ts";
 import { type Scope, scopesOf } from "./permissions.ts";
-import { pathTo, type Reach, reachOf } from "./reach.ts";
+import { needsHelp, pathTo, type Reach, reachOf } from "./reach.ts";
 import { showFor } from "./show.ts";
 
 export interface Audit {
@@ -47,6 +47,8 @@ export interface PdAudit {
 export interface Exposure {
   through: string;
   path: string[];
+  /** A step of the path exists only if another PD passes something on. */
+  conditional: boolean;
 }
 
 export function auditPlan(plan: Plan): Audit {
@@ -98,7 +100,7 @@ export function auditPlan(plan: Plan): Audit {
     const exposure = (test: (pd: PdPlan) => string | undefined): Exposure | undefined => {
       for (const reach of [undefined, ...reached.values()]) {
         const through = reach?.usable !== false && test(reach ? graph.hostOf(reach.server) : pd);
-        if (through) return { through, path: path(reach) };
+        if (through) return { through, path: path(reach), conditional: needsHelp(reach) };
       }
     };
     const [data, network] = [exposure(privateData), exposure(networkAccess)];

@@ -34,7 +34,7 @@ function pdRows(pd: PdAudit): Rows {
   const { leak, permissions, calls, reaches, delegates, panics } = pd;
   const rows: Rows = [
     ...listRow(
-      "LEAK RISK",
+      leak?.data.conditional || leak?.network.conditional ? "latent leak" : "LEAK RISK",
       leak
         ? [
           `can read private data (${exposure(leak.data)}) and reach the network (${

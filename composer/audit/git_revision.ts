@@ -21,7 +21,7 @@ export async function checkOut(revision: string, folder: string): Promise<Revisi
   const root = realPath(top.replace(/\n$/, ""));
   const id = await git(root, ["rev-parse", "--verify", "--end-of-options", revision]).catch(() => {
     throw new Failure(
-      `${neither} or a git revision. In a shallow clone, fetch the revision first.`,
+      `${neither} or a git revision. It may not be committed yet, or be missing from a shallow clone.`,
     );
   });
 

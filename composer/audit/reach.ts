@@ -79,3 +79,11 @@ export function describeRoute({ route, from }: Pick<Reach, "route" | "from">): s
     "same-pd": "in the same PD",
   }[route];
 }
+
+/** Whether some step of the path exists only if another PD passes something on. */
+export function needsHelp(last: Reach | undefined): boolean {
+  for (let reach = last; reach; reach = reach.previous) {
+    if (reach.route !== "rde" && reach.route !== "same-pd") return true;
+  }
+  return false;
+}

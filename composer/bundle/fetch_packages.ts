@@ -106,5 +106,6 @@ function failed(specifier: string, cause: string): Refusal {
   return new Refusal(
     "package-unavailable",
     `cannot fetch ${specifier}: ${reason.replace(/\s+/g, " ").trim()}`,
+    "check its name and version, and that the registry can be reached",
   );
 }

@@ -165,6 +165,9 @@ export function nativeAddon(what: string): Refusal {
   );
 }
 
-function missing(message: string, hint?: string): Resolution & { kind: "missing" } {
+function missing(
+  message: string,
+  hint = "check how the import is spelt",
+): Resolution & { kind: "missing" } {
   return { kind: "missing", refusal: new Refusal("import-not-found", message, hint) };
 }

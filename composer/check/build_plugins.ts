@@ -6,6 +6,7 @@ import { STANDARD_PLUGINS } from "../bundle/standard_plugins.ts";
 import type { Path } from "../description/tree.ts";
 import type { Bundle } from "../plan.ts";
 import { describe } from "../sandbox/describe.ts";
+import { type DescribeFailure, readFailure } from "./describe_failure.ts";
 import { forbiddenPaths } from "./forbidden_paths.ts";
 import { kindOnDisk } from "./paths.ts";
 import type { Subject } from "./subject.ts";
@@ -28,7 +29,7 @@ export interface Plugin {
   bundleProblems?: BundleProblem[];
   manifest?: Manifest;
   configIssues?: ConfigIssue[];
-  describeFailure?: string;
+  describeFailure?: DescribeFailure;
 }
 
 /** A description together with what its code says of itself. */
@@ -83,7 +84,7 @@ async function learn(bundle: Bundle, users: Plugin[]): Promise<void> {
   const byConfig = [...Map.groupBy(described, ({ config }) => JSON.stringify(config)).values()];
   const result = await describe(bundle, byConfig.map(([{ config }]) => config));
   if (!result.ok) {
-    described[0].describeFailure = result.message;
+    described[0].describeFailure = readFailure(result.message, bundle);
     return;
   }
   byConfig.forEach((group, index) => {

@@ -82,7 +82,9 @@ function stopOnSignals(system: System, say: (text: string) => void): void {
     Deno.addSignalListener(signal, () => {
       if (first === undefined) say("stopping");
       first ??= performance.now();
-      system.stop({ now: performance.now() - first > ECHO_MS });
+      const now = performance.now() - first > ECHO_MS;
+      if (now) say("killing what is left");
+      system.stop({ now });
     });
   }
 }

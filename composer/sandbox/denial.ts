@@ -19,3 +19,12 @@ export function explainDenial(text: string, pd: string, folder: string): string 
 function fromFolder(path: string, folder: string): string {
   return isWithin(path, folder) ? `./${relative(folder, path)}` : path;
 }
+
+export function isDenial(text: string): boolean {
+  return DENIAL.test(text);
+}
+
+/** Deno advises a flag, but here it is the description that grants. */
+export function withoutFlagAdvice(text: string): string {
+  return text.replace(/, run again with the --allow-\w+ flag/g, "");
+}

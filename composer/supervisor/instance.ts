@@ -49,6 +49,8 @@ export class Instance {
   ending: Ending | undefined;
   /** What it gave as its reason for exiting; once it has ended, the composer's account. */
   reason: string | undefined;
+  /** The last error that its Deno reported as uncaught. */
+  uncaught: string | undefined;
   /** For how long, by the watchdog's count, it has owed the composer a sign of life. */
   waitedMs = 0;
   pinged = false;

@@ -47,7 +47,7 @@ export class Lifecycle implements Life {
       if (unit.finished || this.registry.stopping) {
         const reason = unit.reason ?? "the system is stopping";
         if (removed) {
-          throw new Refusal("NOT_FOUND", `the RDE was removed with PD ${unit.name}: ${reason}`);
+          throw new Refusal("NOT_FOUND", `PD ${unit.name} has gone for good: ${reason}`);
         }
         throw new Refusal("SERVER_TERMINATED", `PD ${unit.name} has gone: ${reason}`, reason);
       }

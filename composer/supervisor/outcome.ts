@@ -12,8 +12,9 @@ export function outcomeOf(instance: Instance, { code, signal, outOfMemory }: Exi
   }
   if (signal) return { kind: "killed", reason: `it got ${signal}` };
   const early = instance.everRan ? "" : " before it was ready";
+  const uncaught = code === 1 && instance.uncaught ? `, on an uncaught ${instance.uncaught}` : "";
   return {
     kind: code === 0 && instance.everRan ? "exited" : "failed",
-    reason: instance.reason ?? `it exited with code ${code}${early}`,
+    reason: instance.reason ?? `it exited with code ${code}${early}${uncaught}`,
   };
 }

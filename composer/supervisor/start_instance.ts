@@ -1,6 +1,7 @@
 /** Starts a unit's process, and routes what it sends. */
 import type { PdNote, PdRequest } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
+import { withoutFlagAdvice } from "../sandbox/denial.ts";
 import type { Exit } from "../sandbox/launch.ts";
 import { type Launcher, PdLink, Refusal } from "../sandbox/pd_link.ts";
 import { Instance } from "./instance.ts";
@@ -45,8 +46,11 @@ export function startInstance(life: Life, unit: Unit, launcher: Launcher): Insta
     },
     output(stream, line) {
       registry.emit(unit, { event: "output", stream, line });
+      if (stream !== "stderr") return;
       // One from a Worker or an import passes the runtime by, and shows only if it is printed.
-      if (stream === "stderr") noteDenial(registry, instance, line);
+      noteDenial(registry, instance, line);
+      const uncaught = /^error: Uncaught (?:\(in promise\) )?(.{1,500})/.exec(line)?.[1];
+      if (uncaught) instance.uncaught = withoutFlagAdvice(uncaught);
     },
     limited: (message) => registry.warn(instance, message),
     exit: (exit) => life.exited(instance, exit),
@@ -88,7 +92,7 @@ function note(life: Life, instance: Instance, message: PdNote): void {
       instance.ending ??= { kind: "idle", reason: "it was idle" };
       return life.leaving(instance);
     case "exiting":
-      instance.reason ??= message.reason;
+      instance.reason ??= withoutFlagAdvice(message.reason);
       return life.leaving(instance);
     default:
       return takeNote(life.registry, instance, message);

@@ -1,6 +1,6 @@
 import type { Plan } from "../plan.ts";
 import type { Lifecycle } from "./lifecycle.ts";
-import type { Unit } from "./units.ts";
+import type { Unit, Units } from "./units.ts";
 
 /** Stops each unit once those of `units` that use it have gone: clients before servers. */
 export async function stopUnits(life: Lifecycle, units: Unit[], reason: string): Promise<void> {
@@ -27,7 +27,8 @@ export async function stopUnits(life: Lifecycle, units: Unit[], reason: string):
 
 /**
  * Moves a running system to another plan, and returns the PDs that it stopped or started: those
- * that differ, and those that have ended and use one that does, so that a main runs again.
+ * that differ, the servers that hold something of those, and the PDs that have ended and use any
+ * of them, so that a main runs again.
  */
 export async function replaceUnits(life: Lifecycle, plan: Plan): Promise<string[]> {
   const { registry } = life;
@@ -37,6 +38,9 @@ export async function replaceUnits(life: Lifecycle, plan: Plan): Promise<string[
   const differing = new Set(
     declared.filter(({ pd }) => JSON.stringify(pd) !== JSON.stringify(wanted.get(pd.name))),
   );
+  // A set's loop also visits what is added on the way.
+  const holders = holdersOf(units);
+  for (const { name } of differing) holders.get(name)?.forEach((unit) => differing.add(unit));
   const stale = declared.filter((unit) =>
     differing.has(unit) || unit.finished && !units.foundations(unit).isDisjointFrom(differing)
   );
@@ -62,4 +66,16 @@ export async function replaceUnits(life: Lifecycle, plan: Plan): Promise<string[
   for (const unit of arriving) if (!unit.lazy && !registry.stopping) life.launch(unit);
   for (const unit of leaving) unit.changes.notify();
   return [...names];
+}
+
+/** By PD: the declared PDs with servers that have a session or a handle from it. */
+function holdersOf(units: Units): Map<string, Unit[]> {
+  const holders = new Map<string, Unit[]>();
+  for (const { instance, servers, pd } of units.all()) {
+    for (const server of servers.length > 0 && instance?.dependsOn || []) {
+      const { name } = server.instance.unit.pd;
+      holders.set(name, [...holders.get(name) ?? [], units.get(pd.name)!]);
+    }
+  }
+  return holders;
 }

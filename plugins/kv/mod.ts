@@ -8,7 +8,8 @@ export type { Value };
 /** A lone surrogate has no UTF-8 form, so two different keys would be stored as one. */
 const text = z.string().max(1024).refine((text) => text.isWellFormed(), "it has a lone surrogate");
 const key = text.min(1);
-const value = z.custom<Value>(isValue, `expected bytes, or JSON nested at most ${MAX_DEPTH} deep`);
+const VALUES = `bytes, or JSON (no Date, Map or NaN) nested at most ${MAX_DEPTH} deep`;
+const value = z.custom<Value>(isValue, `expected ${VALUES}`);
 const entry = z.strictObject({ key, value });
 const change = z.union([entry, z.strictObject({ key, delete: z.literal(true) })]);
 
@@ -19,7 +20,8 @@ export const Store = defineResource("STORE", {
   // A batch is no method of its own, or it would be a way round a policy on `STORE.set`.
   set: {
     input: z.union([entry, z.array(change).max(10_000)], {
-      error: "expected { key, value }, or a list of those and of { key, delete: true }",
+      error: "expected { key, value }, or a list of those and of { key, delete: true }, where " +
+        `each value is ${VALUES}`,
     }),
     description: "Stores one entry, or makes all or none of a list of changes.",
   },

@@ -28,7 +28,11 @@ const SCHEMA = `
 `;
 
 const HEADER = { magic: "SQLite format 3\0", userVersion: 60, applicationId: 68, bytes: 100 };
-const SQLITE_BUSY = 5;
+/** What SQLite's result codes mean here. */
+const CAUSES = new Map<number | undefined, string>([
+  [5, "another server or program has it open"],
+  [14, "it or its log cannot be opened; grant read and write on its folder"],
+]);
 /** The instance before this one may still be on its way out. */
 const LOCK_WAIT_MS = 2000;
 
@@ -44,8 +48,7 @@ export function openDatabase(path: string | undefined): DatabaseSync {
     return openFile(resolve(path));
   } catch (error) {
     const { errcode, message } = error as Error & { errcode?: number };
-    const why = errcode === SQLITE_BUSY ? "another server or program has it open" : message;
-    throw new Error(`cannot use ${path}: ${why}`);
+    throw new Error(`cannot use ${path}: ${CAUSES.get(errcode) ?? message}`);
   }
 }
 

@@ -1,7 +1,8 @@
+import type { ConfigIssue } from "../../schemas/manifest.ts";
 import { DEFINITION } from "../sdk/brands.ts";
 import type { MainDefinition } from "../sdk/define_main.ts";
 import type { ServerDefinition } from "../sdk/define_server.ts";
-import type { ConfigIssue } from "../../schemas/manifest.ts";
+import { unknownKeys } from "./schema/unknown_keys.ts";
 
 export interface PluginModule {
   default?: unknown;
@@ -27,10 +28,12 @@ export async function parseConfig(
   if (!schema) return { config: given, issues: [] };
   let result = await schema.safeParseAsync(given);
   if (!result.success && given === undefined) result = await schema.safeParseAsync({});
-  if (result.success) return { config: result.data, issues: [] };
-  const issues = result.error.issues.slice(0, 100).map(({ path, message }) => ({
-    path: path.map((key) => typeof key === "number" ? key : String(key)),
-    message,
-  }));
-  return { issues };
+  const unknown = unknownKeys(schema, given);
+  const misfits = (result.error?.issues ?? [])
+    .filter(({ code }) => code !== "unrecognized_keys" || unknown.length === 0)
+    .map(({ path, message }) => ({
+      path: path.map((key) => typeof key === "number" ? key : String(key)),
+      message,
+    }));
+  return { config: result.data, issues: [...unknown, ...misfits].slice(0, 100) };
 }

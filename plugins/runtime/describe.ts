@@ -5,6 +5,7 @@ import { DEFINITION } from "../sdk/brands.ts";
 import type { Protocol } from "../sdk/define_protocol.ts";
 import type { Methods } from "../sdk/methods.ts";
 import { mainIn, parseConfig, type PluginModule, serverIn } from "./definitions.ts";
+import { messageOf } from "./errors.ts";
 import { jsonSchema } from "./schema/json_schema.ts";
 
 export async function describe(
@@ -28,6 +29,12 @@ export async function describe(
     },
     configIssues: parsed.map((result) => result?.issues ?? []),
   };
+}
+
+/** Puts an error's frames in its message, from which `check` takes the line at fault. */
+export function withStack(error: unknown): never {
+  const frames = String((error as Error | undefined)?.stack).match(/^ +at .*/gm) ?? [];
+  throw new Error([messageOf(error).slice(0, 500), ...frames].join("\n"));
 }
 
 function describeProtocol(protocol: Protocol): ProtocolInfo {

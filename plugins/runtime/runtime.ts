@@ -6,12 +6,13 @@ import type { ServerDefinition } from "../sdk/define_server.ts";
 import type { Context, Protocols } from "../sdk/plugin.ts";
 import { BackgroundTimers } from "./background_timers.ts";
 import { IDLE } from "./client/connect.ts";
+import { finishLastCalls } from "./client/last_calls.ts";
 import { createDirectory } from "./client/rde.ts";
 import { ServerConnections } from "./client/server_connections.ts";
 import { ComposerLink, type ControlChannel } from "./composer_link.ts";
 import { atMost } from "./deadline.ts";
 import { mainIn, parseConfig, type PluginModule, serverIn } from "./definitions.ts";
-import { describe } from "./describe.ts";
+import { describe, withStack } from "./describe.ts";
 import type { Domain } from "./domain.ts";
 import { cancelled, messageOf } from "./errors.ts";
 import { HostedServer } from "./server/hosted_server.ts";
@@ -77,7 +78,7 @@ export class Runtime implements Domain {
     const servers = [...this.#servers.values()];
     switch (message.type) {
       case "describe":
-        return this.#host.load(message.bundle)
+        return this.#host.load(message.bundle).catch(withStack)
           .then((module) => describe(module, message.configs.map(({ value }) => value)));
       case "load":
         return this.#load(message.setup).catch((error) => this.#crash("it did not load", error));
@@ -208,8 +209,11 @@ export class Runtime implements Domain {
     } finally {
       resolve();
     }
-    if (this.#servers.size > 0) this.composer.note({ type: "mainReturned" });
-    else if (!this.#stopping.signal.aborted) await this.#leave();
+    if (this.#servers.size > 0) return this.composer.note({ type: "mainReturned" });
+    if (this.#stopping.signal.aborted) return;
+    const warning = await finishLastCalls(this.connections.all(), this.setup.graceMs * CALLS_SHARE);
+    if (warning) console.error(warning);
+    await this.#leave();
   }
 
   #peerGone(process: number, reason: string): void {

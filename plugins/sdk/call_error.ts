@@ -27,7 +27,9 @@ export class CallError extends Error {
 
   /** Holds for the errors of every bundle in the PD, each of which has a class of its own. */
   static override [Symbol.hasInstance](value: unknown): value is CallError {
-    if (this !== CallError) return Function.prototype[Symbol.hasInstance].call(this, value);
+    // To name the class in here would make the bundler rename it.
+    const isSubclass = !Object.hasOwn(this.prototype, BRAND);
+    if (isSubclass) return Function.prototype[Symbol.hasInstance].call(this, value);
     return typeof value === "object" && value !== null && BRAND in value;
   }
 }

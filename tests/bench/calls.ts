@@ -44,25 +44,17 @@ export async function calls(rounds) {
 }
 
 export async function counting(rounds) {
-  // The difference is small beside the noise, so it gets more rounds.
-  const { uncounted, watched } = await inTurns(rounds * 3, {
-    uncounted: () => scraped("uncounted", []),
-    watched: () => scraped("counted", ["--ui"]),
-  });
-  const cost = (1 - watched.rate / uncounted.rate) * 100;
-  return [atMost("Cost of counting, with the metrics scraped", 5, cost, "%")];
+  const { watched } = await inTurns(rounds, { watched: whileScraped });
+  return [atMost("Cost of counting", 5, (1 - watched.ratio) * 100, "%")];
 }
 
-async function scraped(WORK, flags) {
-  await using composer = start(["up", SYSTEM, ...flags], { env: { WORK } });
-  using scraper = new DisposableStack();
-  if (flags.length > 0) {
-    const url = new URL((await composer.until(/ui: (\S+)/))[1]);
-    url.pathname = "/metrics";
-    const scrape = () => fetch(url).then((response) => response.text()).catch(() => {});
-    scraper.adopt(setInterval(scrape, 1000), clearInterval);
-  }
-  return figuresIn((await composer.result).output);
+async function whileScraped() {
+  await using composer = start(["up", SYSTEM, "--ui"], { env: { WORK: "count" } });
+  const url = new URL((await composer.until(/ui: (\S+)/))[1]);
+  url.pathname = "/metrics";
+  const scrape = () => fetch(url).then((response) => response.text()).catch(() => {});
+  const timer = setInterval(scrape, 1000);
+  return figuresIn((await composer.result.finally(() => clearInterval(timer))).output);
 }
 
 export async function workers(rounds) {

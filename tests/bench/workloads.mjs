@@ -21,23 +21,24 @@ export async function report({ add, send, handle }) {
   console.log(`figures ${JSON.stringify(figures)}`);
 }
 
-/** Calls a second, with `lanes` in flight. */
 export async function throughput(call, lanes = LANES) {
-  const run = async (ms) => {
-    const began = performance.now();
-    let done = 0;
-    let over = false;
-    await Promise.all(Array.from({ length: lanes }, async (_, lane) => {
-      while (!over) {
-        await call(done & 0xffff, lane);
-        // Reading the clock would be a good part of a quick call.
-        if (++done % lanes === 0) over = performance.now() - began > ms;
-      }
-    }));
-    return done / (performance.now() - began) * 1000;
-  };
-  await run(WARM_MS);
-  return await run(TIMED_MS);
+  await callsPerSecond(call, { ms: WARM_MS, lanes });
+  return await callsPerSecond(call, { ms: TIMED_MS, lanes });
+}
+
+/** Keeps `lanes` calls in flight for `ms`. */
+export async function callsPerSecond(call, { ms, lanes = LANES }) {
+  const began = performance.now();
+  let done = 0;
+  let over = false;
+  await Promise.all(Array.from({ length: lanes }, async (_, lane) => {
+    while (!over) {
+      await call(done & 0xffff, lane);
+      // Reading the clock would be a good part of a quick call.
+      if (++done % lanes === 0) over = performance.now() - began > ms;
+    }
+  }));
+  return done / (performance.now() - began) * 1000;
 }
 
 /** The mean and the 99th percentile of calls made one at a time, in microseconds. */

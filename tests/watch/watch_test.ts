@@ -194,3 +194,22 @@ Deno.test("a client that runs on loses its session to an edit, and connects agai
   await system.after(() => system.save("lib/word.ts", word("two")), ...expected);
   assert.equal((await system.pids()).app, before.app);
 });
+
+Deno.test("a server that keeps a session to an edited one restarts with it", async () => {
+  const relay = `import { defineServer } from "bulkhead";
+    import { words } from "./protocol.ts";
+    export default defineServer({ provides: { words }, uses: { words }, async init({ rdes }) {
+      const session = await rdes.words.connect();
+      return { words: () => ({ get: () => session.get() }) };
+    } });`;
+  const yaml = description({
+    pds: "relay: { rdes: { words: a } }",
+    servers: "relay: { pd: relay, plugin: ./relay.ts }",
+  });
+  await using system = watched({ ...FILES, "relay.ts": relay, "system.yaml": yaml });
+  await system.composer.until("is up");
+  const before = await system.pids();
+  await system.after(() => system.save("lib/word.ts", word("two")), "the edit affects");
+  assert.equal(await system.get("relay"), "two");
+  assert.equal((await system.pids()).b, before.b);
+});

@@ -4,8 +4,9 @@ import { STANDARD_PLUGINS } from "../../bundle/standard_plugins.ts";
 import { concealer, masksOf } from "../../description/conceal.ts";
 import type { Finding } from "../../description/finding.ts";
 import { follow, formatPath } from "../../description/tree.ts";
+import { isDenial, withoutFlagAdvice } from "../../sandbox/denial.ts";
 import { type Built, isOrdinaryScript, type Plugin, sourceFolders } from "../build_plugins.ts";
-import { kindOnDisk } from "../paths.ts";
+import { displayPath, kindOnDisk } from "../paths.ts";
 
 const RELATIVE = "paths are relative to the description's folder, with / between their parts";
 
@@ -73,10 +74,19 @@ export function* undescribed(built: Built): Iterable<Finding> {
   for (const { describeFailure, entry, at } of built.plugins) {
     if (describeFailure === undefined) continue;
     const conceal = concealFor(built, built.plugins.filter((other) => other.entry === entry));
+    const { message, origin } = describeFailure;
+    const place = origin &&
+      `${
+        displayPath(built.concealPaths(origin.file), built.folder)
+      }:${origin.line}:${origin.column}`;
     yield {
       code: "describe-failed",
-      message: `${built.quote(at)} could not be loaded: ${conceal(describeFailure)}`,
-      hint: "a plugin is first imported with no permissions, so do its work in init or run",
+      message: `${built.quote(at)} could not be loaded: ${conceal(withoutFlagAdvice(message))}`,
+      hint: place && !isDenial(message)
+        ? `it was thrown at ${place}`
+        : `a plugin is first imported with no permissions, so do its work${
+          place ? ` at ${place}` : ""
+        } in init or run`,
       at,
     };
   }
@@ -120,7 +130,7 @@ export function* badConfig(built: Built): Iterable<Finding> {
     const { manifest, configIssues = [], role, at, configAt } = plugin;
     if (manifest?.kind !== role || !manifest.hasConfig || configIssues.length === 0) continue;
     const conceal = concealFor(built, [plugin]);
-    for (const { path, message } of configIssues) {
+    for (const { path, message, known } of configIssues) {
       const place = [...configAt, ...path];
       const name = formatPath(place);
       const missing = !follow(built.root, place).found;
@@ -131,6 +141,7 @@ export function* badConfig(built: Built): Iterable<Finding> {
         }`,
         hint: `${missing ? "add it; " : ""}see the config schema of ${built.quote(at)}`,
         at: place,
+        ...known && { onKey: true, choices: () => known.map(conceal) },
       };
     }
   }

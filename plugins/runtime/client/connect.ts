@@ -8,6 +8,7 @@ import type { Domain } from "../domain.ts";
 import { badHandle } from "../errors.ts";
 import { isId } from "../transfer.ts";
 import { copyValue } from "../wire/copy_value.ts";
+import { atCaller } from "./at_caller.ts";
 import type { Hold } from "./hold.ts";
 import { vet } from "./pending_call.ts";
 import { Receipt } from "./receipt.ts";
@@ -31,7 +32,7 @@ export async function connect(
     return new SessionReceipt(await within(options, open), open).bind(rde.protocol);
   } catch (error) {
     const { name, errors = [] } = rde.protocol;
-    throw vet({ label: `connecting to ${name}`, errors }, error as CallError);
+    throw atCaller(vet({ label: `connecting to ${name}`, errors }, error as CallError));
   }
 }
 

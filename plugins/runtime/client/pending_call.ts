@@ -3,6 +3,7 @@ import { CallError } from "../../sdk/call_error.ts";
 import { asFailedCall, messageOf, STANDARD_CODES } from "../errors.ts";
 import { Mismatch, parse } from "../schema/parse.ts";
 import type { Received, Ticket } from "../transfer.ts";
+import { rejectAtCaller } from "./at_caller.ts";
 import type { Signature } from "./stub.ts";
 
 /** A reply or an item, not yet parsed. Its references are on loan to whoever has it. */
@@ -14,6 +15,8 @@ export interface Payload {
 
 export abstract class PendingCall {
   id = 0;
+  /** Only a call of a method with one reply has it. */
+  declare readonly method?: Signature;
   /** Those in its input. */
   tickets?: Ticket[];
   stopWatching?: () => void;
@@ -33,11 +36,7 @@ export abstract class PendingCall {
 
 /** A call of a method with one reply. */
 export class UnaryCall extends PendingCall {
-  constructor(
-    readonly method: Signature,
-    readonly resolve: (value: unknown) => void,
-    readonly reject: (error: CallError) => void,
-  ) {
+  constructor(override readonly method: Signature, readonly resolve: (value: unknown) => void) {
     super();
   }
 
@@ -45,12 +44,12 @@ export class UnaryCall extends PendingCall {
     try {
       this.resolve(accept(this.method, payload));
     } catch (error) {
-      this.reject(error as CallError);
+      this.resolve(rejectAtCaller(error as CallError));
     }
   }
 
   fail(error: CallError): void {
-    this.reject(vet(this.method, error));
+    this.resolve(rejectAtCaller(vet(this.method, error)));
   }
 }
 

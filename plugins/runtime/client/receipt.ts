@@ -44,8 +44,8 @@ export class Receipt implements Received, Callee {
   }
 
   call(method: Signature, input: unknown, options?: CallOptions): Promise<unknown> {
-    return new Promise((resolve, reject) => {
-      this.#start(new UnaryCall(method, resolve, reject), method, input, options);
+    return new Promise((resolve) => {
+      this.#start(new UnaryCall(method, resolve), method, input, options);
     });
   }
 

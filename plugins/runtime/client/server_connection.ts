@@ -195,6 +195,11 @@ export class ServerConnection implements Peer {
     this.#fail(call, error);
   }
 
+  /** The methods whose replies are awaited, once for each call. */
+  inFlight(): string[] {
+    return this.#calls.all().flatMap(({ method }) => method?.label ?? []);
+  }
+
   /** Settles when the calls now in flight have, streams aside. */
   settled(): Promise<void> {
     const calls = this.#calls.all().filter((call) => !call.item);

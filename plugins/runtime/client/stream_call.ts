@@ -1,6 +1,7 @@
 import { LIMITS } from "../../../schemas/limits.ts";
 import type { CallError } from "../../sdk/call_error.ts";
 import { cancelled } from "../errors.ts";
+import { atCaller } from "./at_caller.ts";
 import { accept, discard, type Payload, PendingCall, vet } from "./pending_call.ts";
 import type { Signature } from "./stub.ts";
 
@@ -63,7 +64,7 @@ export class StreamCall extends PendingCall {
     if (!payload) {
       const { error } = this.#ending!;
       this.#ending = {};
-      if (error) throw error;
+      if (error) throw atCaller(error);
       return { done: true, value: undefined };
     }
     if (++this.#taken >= LIMITS.streamWindow / 2 && !this.#ending) {

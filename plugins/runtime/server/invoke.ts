@@ -69,7 +69,9 @@ export function failFromHandler(
   }
   // What a handler throws on being aborted is not news.
   if (call.answered && (code !== undefined || (error as Error)?.name === "AbortError")) return;
-  failInternally(call, "threw", error);
+  const undeclared = error instanceof CallError && !isFailedCall(error);
+  const what = undeclared ? `threw ${code}, which is not in its protocol's errors` : "threw";
+  failInternally(call, what, error);
 }
 
 function failInternally(call: ServedCall, what: string, detail: unknown): void {
@@ -124,7 +126,10 @@ async function produce(call: ServedCall, result: unknown): Promise<void> {
 
 /** A loop closes its iterator only between items, and the next one may never come. */
 function interruptible(call: ServedCall, source: unknown): AsyncIterable<unknown> {
-  const iterable = source as AsyncIterable<unknown>;
+  const iterable: AsyncIterable<unknown> = Object(source);
+  if (!(Symbol.asyncIterator in iterable || Symbol.iterator in iterable)) {
+    throw new TypeError("the handler of a stream must be a generator, or return an iterable");
+  }
   if (!iterable[Symbol.asyncIterator]) return iterable;
   const iterator = iterable[Symbol.asyncIterator]();
   let closing: Promise<IteratorResult<unknown>> | undefined;

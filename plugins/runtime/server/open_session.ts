@@ -10,6 +10,7 @@ import type { Grant, Service } from "./hosted_server.ts";
 import type { Request } from "./inbox.ts";
 import { failFromHandler } from "./invoke.ts";
 import { ServedCall } from "./served_call.ts";
+import { checkHandlers } from "./served_methods.ts";
 import { ServedSession } from "./served_session.ts";
 import { drive, settle, type Steps } from "./steps.ts";
 
@@ -86,12 +87,7 @@ function findService({ connection: { server } }: ServedCall, wish: Wish): Servic
 
 function* build(session: ServedSession, { factory, protocol }: Service): Steps {
   const handlers = Object(yield* settle(factory(session.api)));
-  const absent = Object.keys(protocol.methods).filter((name) =>
-    typeof handlers[name] !== "function"
-  );
-  if (absent.length > 0) {
-    throw new TypeError(`${protocol.name} has no handler for ${absent.join(", ")}`);
-  }
+  checkHandlers(protocol, handlers);
   if (session.ended) throw cancelled("the session was closed as it opened");
   session.implementation = handlers;
   session.server.sessions.add(session);

@@ -35,3 +35,11 @@ export function servedMethods(scope: Interface): Map<string, ServedMethod> {
   tables.set(scope, table);
   return table;
 }
+
+/** Throws unless `implementation` has a handler for each method. */
+export function checkHandlers({ name, methods }: Interface, implementation: object): void {
+  for (const method in methods) {
+    if (typeof Reflect.get(implementation, method) === "function") continue;
+    throw new TypeError(`${name} has no handler for ${method}`);
+  }
+}

@@ -7,6 +7,7 @@ import type { HostedServer } from "./hosted_server.ts";
 import { OwnReference } from "./own_reference.ts";
 import { Resource, supportOf } from "./resource.ts";
 import type { ServedCall } from "./served_call.ts";
+import { checkHandlers } from "./served_methods.ts";
 import type { ServedSpace } from "./spaces.ts";
 import { Target } from "./target.ts";
 
@@ -110,6 +111,7 @@ export class ServedSession extends Target {
   }
 
   #create(type: Interface, implementation: object, options: GiveOptions): Resource {
+    checkHandlers(type, implementation);
     const { spaces } = this.server;
     const chosen = options.space && spaces.fromApi(options.space);
     if (chosen && chosen.type !== type.name) {

@@ -1,5 +1,5 @@
 import { defineMain } from "bulkhead";
-import { report, throughput } from "../workloads.mjs";
+import { callsPerSecond, report, throughput } from "../workloads.mjs";
 import { bench } from "./protocol.ts";
 
 export default defineMain({
@@ -17,14 +17,18 @@ export default defineMain({
         },
       });
     }
-    let rate;
     if (work === "burn") {
       const sessions = [api, await rdes.bench.connect()];
-      rate = await throughput((_, lane) => sessions[lane % 2].burn(1_000_000), 8);
-    } else {
-      if (work === "uncounted") await api.stopCounting();
-      rate = await throughput((n) => add(n, 1));
+      const burn = (_, lane) => sessions[lane % 2].burn(1_000_000);
+      return console.log(`figures ${JSON.stringify({ rate: await throughput(burn, 8) })}`);
     }
-    console.log(`figures ${JSON.stringify({ rate })}`);
+    // The cost is small beside the noise, so short turns with and without it are paired.
+    const rateWith = async (on) => {
+      await api.count(on);
+      return await callsPerSecond((n) => add(n, 1), { ms: 50 });
+    };
+    const ratios = [];
+    for (let pair = 0; pair < 41; pair++) ratios.push(await rateWith(true) / await rateWith(false));
+    console.log(`figures ${JSON.stringify({ ratio: ratios.sort((a, b) => a - b)[20] })}`);
   },
 });

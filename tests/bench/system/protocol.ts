@@ -12,6 +12,6 @@ export const bench = defineProtocol({
     send: { input: z.instanceof(Uint8Array), output: z.int() },
     create: { input: z.int(), output: Counter },
     burn: { input: z.int(), output: z.int() },
-    stopCounting: {},
+    count: { input: z.boolean() },
   },
 });

@@ -5,6 +5,7 @@ export default defineServer({
   provides: { bench },
   init() {
     let live = 0;
+    let stats;
     return {
       bench: (session) => ({
         add: ({ a, b }) => a + b,
@@ -19,8 +20,10 @@ export default defineServer({
           return state;
         },
         // Counting has no switch, so to learn its cost this reaches into the runtime.
-        stopCounting(_, call) {
-          Object.assign(call.connection.server.stats, { count() {}, sample: () => 0 });
+        count(on, call) {
+          const { server } = call.connection;
+          stats ??= server.stats;
+          server.stats = on ? stats : { ...stats, count() {}, sample: () => 0 };
         },
       }),
     };
