@@ -260,3 +260,21 @@ Depending on what is held and mapped at the time
   assert.equal(code, 1);
   assert.match(stderr, /no PD is named "dsik"; did you mean "disk"\?/);
 });
+
+Deno.test("a leak that needs another PD's help is told apart", async () => {
+  using shop = office();
+  const { plan } = await shop.draft({
+    capabilities: { Disk: { read: ["./data"] }, Web: { net: true } },
+    pds: {
+      app: client({ a: "kv", b: "time" }),
+      store: { capabilities: ["Disk"] },
+      helper: { capabilities: ["Web"] },
+    },
+    servers: {
+      kv: { pd: "store", plugin: "notes.ts" },
+      time: { pd: "helper", plugin: "clock.ts" },
+    },
+  });
+  const labels = asMarkdown(auditReport(auditPlan(plan))).match(/PD \w+|LEAK RISK|latent leak/g);
+  assert.deepEqual(labels, ["PD app", "LEAK RISK", "PD store", "PD helper", "latent leak"]);
+});

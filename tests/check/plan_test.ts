@@ -76,8 +76,8 @@ servers:
     "9 duplicate-name",
     "11 missing-key",
     "12 unknown-key",
-    "13 bad-config",
     "13 unset-variable",
+    "13 bad-config",
     "2 compile-error",
   ]);
 });

@@ -72,7 +72,7 @@ const files = {
       stashed: () => stashed.name().catch((error) => error.code),
       take: () => [stashed],
       drop: () => stashed[Symbol.asyncDispose](),
-      wrap: (box) => session.give(Box, { name: async () => "in " + await box.name() }, { maps: [box] }),
+      wrap: (box) => session.give(Box, { ...box, name: async () => "in " + await box.name() }, { maps: [box] }),
       unwrap: (box) => void server.unwrap(box),
     }) };
   } });`,
