@@ -67,7 +67,7 @@ export interface RdePlan {
   delegate: boolean;
 }
 
-export interface MainPlan {
+interface MainPlan {
   bundle: Bundle;
   /** Absent for an ordinary script, which is never described. */
   manifest?: Manifest;

@@ -74,7 +74,7 @@ export interface Route {
   grant: number;
 }
 
-export interface ListedRde {
+interface ListedRde {
   name: string;
   server: string;
   space?: string;

@@ -57,7 +57,6 @@ export const configIssueSchema = z.object({
 });
 
 export type MethodInfo = z.infer<typeof methodInfo>;
-export type ResourceInfo = z.infer<typeof resourceInfo>;
 export type ProtocolInfo = z.infer<typeof protocolInfo>;
 export type Manifest = z.infer<typeof manifestSchema>;
 export type ConfigIssue = z.infer<typeof configIssueSchema>;

@@ -10,7 +10,7 @@ import { asConfig, type Config } from "./config_file.ts";
 import { BUNDLE_LIMITS } from "./limits.ts";
 import { Refusal } from "./problem.ts";
 
-export interface FetchedPackage {
+interface FetchedPackage {
   name: string;
   version: string;
   root: string;

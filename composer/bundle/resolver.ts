@@ -26,14 +26,14 @@ export interface Source {
   own?: boolean;
 }
 
-export interface Import {
+interface Import {
   specifier: string;
   importer: Source;
   /** It is a call of `require`. */
   required: boolean;
 }
 
-export type Resolution =
+type Resolution =
   | { kind: "file"; source: Source }
   /** Deno provides it at run time. */
   | { kind: "external"; specifier: string }

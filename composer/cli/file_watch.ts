@@ -6,7 +6,7 @@ import { dirname } from "node:path";
 import { isWithin, upwardFrom } from "../bundle/paths.ts";
 import { kindOnDisk } from "../check/paths.ts";
 
-export interface WatchListener {
+interface WatchListener {
   /** `known` is false for a mere neighbour of the files. */
   changed(path: string, known: boolean): void;
   failed(folder: string, error: Error): void;

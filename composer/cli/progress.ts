@@ -5,7 +5,7 @@ const FRAME_MS = 100;
 const FRAMES = "|/-\\";
 const CLEAR_LINE = "\r\x1b[K";
 
-export interface ProgressLine extends Disposable {
+interface ProgressLine extends Disposable {
   /** Says what is being waited for now. */
   show(step: string): void;
   /** Makes way for other output. The line returns with its next frame. */

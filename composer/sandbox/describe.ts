@@ -10,7 +10,7 @@ import type { Bundle } from "../plan.ts";
 
 const MEMORY_LIMIT = 512 * 1024 * 1024;
 
-export type Described = { ok: true } & PdAnswers["describe"] | { ok: false; message: string };
+type Described = { ok: true } & PdAnswers["describe"] | { ok: false; message: string };
 
 /** Also parses each of `configs` with the plugin's own schema. */
 export async function describe(bundle: Bundle, configs: unknown[]): Promise<Described> {

@@ -8,7 +8,7 @@ const PAUSE_MS = 20;
 
 export type OutputStream = "stdout" | "stderr";
 
-export interface OutputListener {
+interface OutputListener {
   line(stream: OutputStream, line: string): void;
   /** Output past the rate is being dropped. */
   dropping(): void;

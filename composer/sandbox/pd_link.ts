@@ -23,8 +23,7 @@ export class Refusal extends Error {
   }
 }
 
-export interface LinkListener
-  extends Pick<ProcessListener, "output" | "limited" | "violation" | "exit"> {
+interface LinkListener extends Pick<ProcessListener, "output" | "limited" | "violation" | "exit"> {
   /** Anything at all has come from the PD. */
   heard(): void;
   message(message: PdNote | PdRequest): void;

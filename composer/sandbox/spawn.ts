@@ -46,7 +46,7 @@ const SIGNALS = ("HUP INT QUIT ILL TRAP ABRT BUS FPE KILL USR1 SEGV USR2 PIPE AL
  */
 const BLOCKED = ["USR1", "XFSZ"];
 
-export interface Program {
+interface Program {
   args: string[];
   env: Record<string, string>;
   cwd: string;

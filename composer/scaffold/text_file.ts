@@ -9,7 +9,7 @@ const ENCODERS: Record<string, (text: string) => Buffer> = {
   "utf-16be": (text) => Buffer.from(text, "utf16le").swap16(),
 };
 
-export interface TextFile {
+interface TextFile {
   /** With its line ends as they were saved. */
   text: string;
   /** A reader sees the old text or the new, never a part. */

@@ -7,7 +7,7 @@ import { Failure } from "../cli/command.ts";
 import { ROOT } from "../root.ts";
 
 /** The exact version of each. */
-export const LIBRARIES: ReadonlyMap<string, string> = new Map(
+const LIBRARIES: ReadonlyMap<string, string> = new Map(
   Object.entries(metadata.dependencies),
 );
 

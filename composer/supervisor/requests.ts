@@ -19,7 +19,7 @@ export interface Answer {
 }
 
 /** Waits for a unit to be serving, and starts it if it is one that starts on demand. */
-export type Summon = (unit: Unit) => Promise<Instance>;
+type Summon = (unit: Unit) => Promise<Instance>;
 
 export class Requests {
   readonly #registry: Registry;

@@ -31,7 +31,7 @@ import { askInTime, inTime } from "./work.ts";
 /** No PD can have this name. */
 const OPERATOR = "(operator)";
 
-export interface SupervisorOptions {
+interface SupervisorOptions {
   /** Keep running when every main has ended. */
   stay?: boolean;
   /** Keep running even when the boot fails, for an `update` to mend it. */

@@ -19,7 +19,7 @@ export interface ControlChannel {
 }
 
 /** What it returns or throws for a request is the answer. */
-export type ControlHandler = (
+type ControlHandler = (
   message: ComposerNote | ComposerRequest,
   socket?: Transport,
 ) => unknown;

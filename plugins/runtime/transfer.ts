@@ -38,7 +38,7 @@ export interface Ticket {
 }
 
 /** A reference as the runtime knows it. */
-export interface Passable extends Reference {
+interface Passable extends Reference {
   /** Throws if it cannot go there. Nothing in a message is passed until all of it can be. */
   check(to: Destination): void;
   pass(to: Destination, tickets: Ticket[]): Row;

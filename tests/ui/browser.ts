@@ -41,7 +41,7 @@ export function browserTest(name, run) {
   });
 }
 
-export async function openTab() {
+async function openTab() {
   const profile = Deno.makeTempDirSync({ prefix: "bulkhead-test-" });
   const browser = new Deno.Command(CHROMIUM, {
     args: [...FLAGS, `--user-data-dir=${profile}`, "about:blank"],

@@ -4,7 +4,7 @@ import { badHandle } from "../errors.ts";
 import type { ServedSession } from "./served_session.ts";
 import type { Target } from "./target.ts";
 
-export interface IssuedTicket {
+interface IssuedTicket {
   readonly target: Target;
   readonly session: ServedSession;
   /** The only process that may claim it. */

@@ -6,7 +6,7 @@ import { HEADER_BYTES, MAX_BODY_BYTES } from "./format.ts";
 import { allocate, recycle } from "./slabs.ts";
 import type { Transport } from "./transport.ts";
 
-export interface FrameListener {
+interface FrameListener {
   /** Called before each run of frames that arrived together. */
   batch?(): void;
   /** `body` is only valid during the call. Throwing a `Violation` ends the reading. */
