@@ -64,7 +64,8 @@ export class Lifecycle implements Life {
     const needed = [...this.registry.units.dependencies(unit), ...this.#namedServer(unit)];
     const absent = (await this.#awaitBack(needed)).find(({ everReady }) => !everReady);
     if (instance.phase !== "loaded" || this.registry.stopping) return;
-    if (absent) {
+    // After the boot its connect fails instead, as one to any PD that has gone does.
+    if (absent && !unit.lazy && !unit.everReady) {
       return instance.kill({
         kind: "stopped",
         reason: `it needs PD ${absent.name}, which did not start`,

@@ -1,0 +1,48 @@
+import assert from "node:assert/strict";
+import { run } from "../support/system.ts";
+
+const files = {
+  "protocol.ts":
+    `export const plain = defineProtocol({ name: "plain", version: "1.0", methods: { pid: { output: z.int() } } });`,
+  "server.ts":
+    `export default defineServer({ provides: { plain }, init: () => ({ plain: () => ({ pid: () => Deno.pid }) }) });`,
+  "broken.ts":
+    `export default defineServer({ provides: { plain }, init() { throw new Error("no luck"); } });`,
+};
+const broken = { pd: "broken", plugin: "./broken.ts" };
+
+Deno.test("a main spends its restarts on an on-demand PD that cannot start, and up ends", async () => {
+  const restart = { when: "on-failure", max: 2, backoff: "1ms" };
+  const { code, output } = await run({
+    pds: {
+      broken: { start: "on-demand" },
+      app: { main: "./app.ts", restart, rdes: { broken: "broken" } },
+    },
+    servers: { broken },
+  }, {
+    ...files,
+    "app.ts":
+      `export default defineMain({ uses: { broken: plain }, run: ({ rdes }) => rdes.broken.connect() });`,
+  });
+  assert.equal(code, 1, output);
+  assert.match(output, /budget of 2 restarts/);
+});
+
+Deno.test("an on-demand PD starts though one that it uses could not", async () => {
+  const { code, output } = await run({
+    pds: {
+      broken: { start: "on-demand" },
+      middle: { start: "on-demand", rdes: { broken: "broken" } },
+      app: { main: "./app.ts", rdes: { broken: "broken", middle: "middle" } },
+    },
+    servers: { broken, middle: { pd: "middle", plugin: "./server.ts" } },
+  }, {
+    ...files,
+    "app.ts":
+      `export default defineMain({ uses: { broken: plain, middle: plain }, async run({ rdes }) {
+      await failure(rdes.broken.connect());
+      await rdes.middle.connect({ timeout: 30_000 });
+    } });`,
+  });
+  assert.equal(code, 0, output);
+});
