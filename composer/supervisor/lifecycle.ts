@@ -34,7 +34,10 @@ export class Lifecycle implements Life {
       this.#enter(unit, "starting");
       this.registry.emit(unit, { event: "start", pid: unit.instance.link.process.pid });
     } catch (error) {
-      this.#conclude(unit, { kind: "failed", reason: (error as Error).message });
+      const reason = (error as Error).message;
+      this.registry.emit(unit, { event: "exit", state: "failed", reason, orderly: false });
+      this.#endWorkers(unit, reason);
+      this.#conclude(unit, { kind: "failed", reason });
     }
   }
 
@@ -150,14 +153,18 @@ export class Lifecycle implements Life {
     instance.changes.notify();
   }
 
-  #cleanUp({ unit, everRan }: Instance, outcome: Outcome): void {
+  #endWorkers(unit: Unit, reason: string): void {
     for (const worker of unit.workers) {
       this.#callOffRestart(worker);
       if (!worker.instance) continue;
       // Whatever else was ending it, it comes back with its PD, and must not also do so by itself.
-      worker.instance.ending = { kind: "stopped", reason: `its PD ended: ${outcome.reason}` };
+      worker.instance.ending = { kind: "stopped", reason: `its PD ended: ${reason}` };
       worker.instance.kill(worker.instance.ending);
     }
+  }
+
+  #cleanUp({ unit, everRan }: Instance, outcome: Outcome): void {
+    this.#endWorkers(unit, outcome.reason);
     // One search covers all that it kills, and a worker takes nothing with it.
     const covered = "cause" in outcome || unit.role.worker !== undefined;
     if (covered || !everRan || this.registry.stopping) return;
@@ -220,7 +227,8 @@ export class Lifecycle implements Life {
     }
     unit.restarts++;
     if (unit.lazy) return this.#rest(unit);
-    for (const member of unit.family) this.launch(member);
+    this.launch(unit);
+    if (unit.instance) unit.workers.forEach((worker) => this.launch(worker));
   }
 
   #giveUp(unit: Unit, state: PdState, why: string): void {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { run } from "../support/system.ts";
+import { eventually, run, up } from "../support/system.ts";
 
 const files = {
   "protocol.ts":
@@ -45,4 +45,21 @@ Deno.test("an on-demand PD starts though one that it uses could not", async () =
     } });`,
   });
   assert.equal(code, 0, output);
+});
+
+Deno.test("a restart whose process cannot be made is logged, and tried again with its workers", async () => {
+  await using system = await up({
+    pds: { host: { restart: { when: "always", max: 20, backoff: "200ms" } } },
+    servers: { plain: { pd: "host", plugin: "./server.ts", workers: 1 } },
+  }, files);
+  const { pid } = await system.pd("host");
+  const { path } = system.dir;
+  Deno.renameSync(path, `${path}-away`);
+  try {
+    Deno.kill(pid, "SIGKILL");
+    await system.until("host: failed: Deno could not be started");
+  } finally {
+    Deno.renameSync(`${path}-away`, path);
+  }
+  await eventually(async () => (await system.ps()).every(({ state }) => state === "running"));
 });
