@@ -261,10 +261,15 @@ export class Lifecycle implements Life {
     }
   }
 
-  /** A worker may use the other servers of its PD, so it starts after them. */
-  #namedServer({ role, pd }: Unit): Unit[] {
-    const usesOwnPd = pd.rdes.some(({ server }) => this.registry.units.host(server)?.pd === pd);
-    return role.worker && usesOwnPd ? [role.worker.of] : [];
+  /** A worker that uses other servers of its PD starts after them. If not, they may wait for it. */
+  #namedServer({ role: { worker }, pd }: Unit): Unit[] {
+    if (!worker) return [];
+    const { uses, usesDirectory } = worker.server.manifest;
+    const usesOwnPd = pd.rdes.some(({ name, server }) =>
+      (usesDirectory || uses.some(({ rde }) => rde === name)) &&
+      this.registry.units.host(server)?.pd === pd
+    );
+    return usesOwnPd ? [worker.of] : [];
   }
 
   /** Waits until each unit is serving or can be summoned. Returns those that never will be. */

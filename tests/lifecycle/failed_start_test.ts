@@ -63,3 +63,21 @@ Deno.test("a restart whose process cannot be made is logged, and tried again wit
   }
   await eventually(async () => (await system.ps()).every(({ state }) => state === "running"));
 });
+
+Deno.test("an init may connect to a server of its own PD that has workers", async () => {
+  await using system = await up({
+    pds: { host: { rdes: { pool: "pool" } } },
+    servers: {
+      pool: { pd: "host", plugin: "./server.ts", workers: 1 },
+      user: { pd: "host", plugin: "./user.ts" },
+    },
+  }, {
+    ...files,
+    "user.ts":
+      `export default defineServer({ provides: { plain }, uses: { pool: plain }, async init({ rdes }) {
+      const pool = await rdes.pool.connect();
+      return { plain: () => ({ pid: () => pool.pid() }) };
+    } });`,
+  });
+  assert.equal(await system.call("user", "pid"), (await system.pd("host/pool#1")).pid);
+});
