@@ -11,17 +11,19 @@ const files = {
       thing: { output: Thing },
       hang: {},
       crash: {},
+      leave: {},
       survive: { input: z.object({ pid: z.int() }), output: z.int(), idempotent: true },
       poison: { idempotent: true },
       heap: {}, buffers: {}, worker: {}, loop: {},
       burn: { input: z.int() },
     } });`,
   "server.ts":
-    `export default defineServer({ provides: { fragile }, init: () => ({ fragile: (session) => ({
+    `export default defineServer({ provides: { fragile }, init: ({ server }) => ({ fragile: (session) => ({
     pid: () => Deno.pid,
     thing: () => session.give(Thing, { poke() {} }),
     hang: forever,
     crash: () => Deno.exit(7),
+    leave: () => server.exit("it is tired", { failed: true }),
     survive: ({ pid }) => pid === Deno.pid ? Deno.exit(7) : Deno.pid,
     poison: () => Deno.exit(7),
     heap() { for (const kept = [];;) kept.push(new Array(1000).fill({})); },
@@ -81,6 +83,14 @@ Deno.test("when a server dies", async (t) => {
         "SERVER_TERMINATED",
         "SERVER_TERMINATED",
       ]);
+    },
+    "an idempotent call is retried if it finds the server finishing others": async ({ rdes }) => {
+      const s = await rdes.phoenix.connect();
+      const pid = await s.pid();
+      const hung = codeOf(s.hang());
+      await s.leave();
+      assert.notEqual(await s.survive({ pid }), pid);
+      assert.equal(await hung, "SERVER_TERMINATED");
     },
     "an idempotent call is retried, with its input as it was sent": async ({ rdes }) => {
       await using s = await rdes.phoenix.connect();

@@ -126,17 +126,17 @@ class SessionReceipt extends Receipt {
     try {
       return await first;
     } catch (error) {
-      if (this.hold.error?.code !== "SERVER_TERMINATED") throw error;
       if ((error as CallError).code !== "SERVER_TERMINATED") throw error;
       const timeout = Math.max(0, Math.ceil(deadline - performance.now()));
       return await within({ timeout, signal: options?.signal }, async (signal) => {
+        if (!await lostItsServer(this, error)) throw error;
         for (let retry = 1;; retry++) {
           const standIn = await this.#reopen().catch(() => Promise.reject(error));
           try {
             return await standIn.call(method, copy, { signal });
           } catch (again) {
             const spent = deadline === Infinity && retry >= MAX_RETRIES;
-            if (spent || standIn.hold.error?.code !== "SERVER_TERMINATED") throw again;
+            if (spent || !await lostItsServer(standIn, again)) throw again;
           }
         }
       }).catch((failure) => Promise.reject(vet(method, failure)));
@@ -154,4 +154,10 @@ class SessionReceipt extends Receipt {
     return this.#standIn = this.#standIn?.then((last) => last.hold.error ? open() : last, open) ??
       open();
   }
+}
+
+/** A server that is stopping refuses new calls a while before its sessions end, so this waits. */
+async function lostItsServer(session: Receipt, error: unknown): Promise<boolean> {
+  if ((error as CallError).code !== "SERVER_TERMINATED") return false;
+  return (await session.closed())?.code === "SERVER_TERMINATED";
 }
