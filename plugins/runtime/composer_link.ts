@@ -8,8 +8,9 @@ import type {
   PdNote,
   PdRequest,
 } from "../../schemas/control.ts";
+import { LIMITS } from "../../schemas/limits.ts";
 import { CallError } from "../sdk/call_error.ts";
-import { messageOf } from "./errors.ts";
+import { limitExceeded, messageOf } from "./errors.ts";
 import type { Transport } from "./wire/transport.ts";
 
 export interface ControlChannel {
@@ -78,10 +79,20 @@ export class ComposerLink {
 
   async #answer(id: number, work: () => unknown): Promise<void> {
     try {
-      this.#send({ type: "answer", id, value: await work() });
+      const answer = { type: "answer", id, value: await work() } as const;
+      // The composer would kill this PD, for no more than being asked.
+      if (lineBytes(answer) > LIMITS.controlAnswerBytes) {
+        throw limitExceeded("an answer to the composer, as JSON,", LIMITS.controlAnswerBytes);
+      }
+      this.#send(answer);
     } catch (error) {
       const code = error instanceof CallError ? error.code : "INTERNAL";
       this.#send({ type: "answer", id, failure: { code, message: messageOf(error) } });
     }
   }
+}
+
+/** A message travels as a JSON string that holds its JSON. */
+function lineBytes(message: PdMessage): number {
+  return new TextEncoder().encode(JSON.stringify(JSON.stringify(message))).length;
 }

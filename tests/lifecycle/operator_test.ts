@@ -8,6 +8,7 @@ const files = {
     `export const tool = defineProtocol({ name: "tool", version: "1.0", errors: ["NO"], methods: {
     double: { input: z.number(), output: z.number(), requires: ["Maths"] },
     odd: { output: z.unknown() },
+    bulk: { output: z.unknown() },
     count: { stream: z.int() },
     no: {}, shut: {}, hang: {}, loop: {},
     knock: { input: z.string(), output: z.string() },
@@ -16,6 +17,7 @@ const files = {
     `export default defineServer({ provides: { tool }, init: ({ server }) => (server.onStop(() => console.log("stopped")), { tool: () => ({
     double: (n) => n * 2,
     odd: () => ({ big: 1n, map: new Map([["a", Uint8Array.of(1)]]), text: "\\x1b" }),
+    bulk: () => new Uint8Array(13 * 2 ** 20),
     *count() { yield 1; yield 2; },
     no() { throw new CallError("NO", "not today"); },
     shut() {},
@@ -46,6 +48,11 @@ Deno.test("operating a system", async (t) => {
     assert.match(result.stderr, message);
     assert.equal(result.code, code);
   };
+
+  await t.step("a reply too large to print fails the call, and spares the PD", async () => {
+    await assert.rejects(system.call("b", "bulk"), { code: "LIMIT_EXCEEDED" });
+    assert.equal(await system.call("b", "double", 2), 4);
+  });
 
   await t.step("ps lists its PDs", async () => {
     const { composer, pds } = JSON.parse((await system.cli("ps", "--json")).stdout);
