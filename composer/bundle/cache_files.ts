@@ -14,11 +14,15 @@ export function writeAtomically(path: string, text: string): void {
     Deno.renameSync(draft, path);
   } catch (error) {
     remove(draft);
-    throw new Failure(
-      `cannot write to the cache: ${(error as Error).message}. ` +
-        "Set BULKHEAD_CACHE to a folder of your own.",
-    );
+    throw unwritableCache(error);
   }
+}
+
+export function unwritableCache(error: unknown): Failure {
+  return new Failure(
+    `cannot write to the cache: ${(error as Error).message}. ` +
+      "Set BULKHEAD_CACHE to a folder of your own.",
+  );
 }
 
 /** Keeps a file from being pruned. It writes at most once a day. */

@@ -5,7 +5,7 @@
  * template that no plugin has ever run in.
  */
 import { basename, join } from "node:path";
-import { remove } from "../bundle/cache_files.ts";
+import { remove, unwritableCache } from "../bundle/cache_files.ts";
 import { cacheFolder } from "../cache_folder.ts";
 import { kindOnDisk } from "../check/paths.ts";
 import type { Sandbox } from "./confinement.ts";
@@ -48,9 +48,13 @@ function emptyDenoDir(): string {
   const dir = cacheFolder("running");
   if (!swept) removeOrphans(dir);
   swept = true;
-  const folder = Deno.makeTempDirSync({ dir, prefix: `${Deno.pid}-` });
-  for (const name of BLOCKED) Deno.writeTextFileSync(join(folder, name), "");
-  return folder;
+  try {
+    const folder = Deno.makeTempDirSync({ dir, prefix: `${Deno.pid}-` });
+    for (const name of BLOCKED) Deno.writeTextFileSync(join(folder, name), "");
+    return folder;
+  } catch (error) {
+    throw unwritableCache(error);
+  }
 }
 
 /** A composer that got SIGKILL leaves its PDs' folders behind. */

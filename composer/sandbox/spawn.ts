@@ -3,6 +3,7 @@
  * descriptor that the composer has, which a plugin can use by number with no permission. They also
  * copy the composer's address space, which takes ten times as long.
  */
+import { Failure } from "../cli/command.ts";
 import { address, openLibc } from "./libc.ts";
 
 const SYMBOLS = {
@@ -88,7 +89,7 @@ export function spawnDeno({ args, env, cwd, descriptors }: Program): number {
       );
     if (error === 0) return pid[0];
     const cause = Deno.UnsafePointerView.getCString(c.strerror(error)!);
-    throw new Error(`Deno could not be started in ${cwd}: ${cause}`);
+    throw new Failure(`Deno could not be started in ${cwd}: ${cause}`);
   } finally {
     c.posix_spawn_file_actions_destroy(actions);
   }
@@ -98,7 +99,7 @@ export function spawnDeno({ args, env, cwd, descriptors }: Program): number {
 export function pipe(): [read: number, write: number] {
   const ends = new Int32Array(2);
   if (libc().pipe2(ends, O_CLOEXEC) === 0) return [ends[0], ends[1]];
-  throw new Error("the composer has run out of file descriptors; raise ulimit -n");
+  throw new Failure("the composer has run out of file descriptors; raise ulimit -n");
 }
 
 const awaited = new Map<number, (status: Status) => void>();
