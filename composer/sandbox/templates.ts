@@ -31,8 +31,8 @@ export async function prepareTemplates(loader: string, sandboxes: Compiled[]): P
 function noteSeen(path: string): void {
   try {
     Deno.writeTextFileSync(path, "", { createNew: true });
+    keepNewest(dirname(path));
   } catch { /* Another composer was first. */ }
-  keepNewest(dirname(path));
 }
 
 const making = new Map<string, Promise<void>>();
@@ -72,8 +72,8 @@ function keep(folder: string, path: string): void {
     }
     if (kindOnDisk(path) === "file") remove(path);
     Deno.renameSync(folder, path);
+    keepNewest(dirname(path));
   } catch { /* Another composer was first, or the start will merely be slower. */ }
-  keepNewest(dirname(path));
 }
 
 function touch(path: string): void {

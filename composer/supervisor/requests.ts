@@ -214,7 +214,10 @@ export class Requests {
         space: request.space,
         admitted: request.service,
       };
-      const route = await this.#grant(client, instance.server(name)!, terms);
+      const route = await this.#grant(client, instance.server(name)!, terms).catch((refusal) => {
+        instance.load--;
+        throw refusal;
+      });
       if (route) return route;
     }
   }

@@ -2,6 +2,7 @@
 import { setImmediate } from "node:timers";
 import { LATENCY_BUCKETS_MS, LIMITS } from "../../schemas/limits.ts";
 import { bundleLoader } from "../bundle/bundle.ts";
+import { markUsed } from "../bundle/cache_files.ts";
 import { Failure } from "../cli/command.ts";
 import type { ModelState } from "../model/model_state.ts";
 import type { PdPlan, Plan } from "../plan.ts";
@@ -30,6 +31,7 @@ import { askInTime, inTime } from "./work.ts";
 
 /** No PD can have this name. */
 const OPERATOR = "(operator)";
+const KEEP_BUNDLES_MS = 24 * 60 * 60 * 1000;
 
 interface SupervisorOptions {
   /** Keep running when every main has ended. */
@@ -61,10 +63,12 @@ class Supervisor implements System {
   readonly #options: SupervisorOptions;
   readonly #changes = new Changes();
   #bootFailed = false;
-  #stopWatchdog: (() => void) | undefined;
+  readonly #loader: string;
+  readonly #timers = new DisposableStack();
   #updates: Promise<unknown> = Promise.resolve();
 
   constructor(plan: Plan, loader: string, options: SupervisorOptions) {
+    this.#loader = loader;
     this.#options = options;
     this.#registry = new Registry(plan);
     const launcherFor = (unit: Unit): Launcher =>
@@ -80,7 +84,8 @@ class Supervisor implements System {
   async boot(): Promise<void> {
     const registry = this.#registry;
     if (registry.stopping) return;
-    this.#stopWatchdog = startWatchdog(registry.instances);
+    this.#timers.defer(startWatchdog(registry.instances));
+    this.#timers.adopt(setInterval(() => this.#keepBundles(), KEEP_BUNDLES_MS), clearInterval);
     const booting = new Set(registry.units.all().filter(({ lazy }) => !lazy));
     for (const unit of booting) unit.state = "starting";
     const outcomes = [...booting].map(async (unit) => {
@@ -119,7 +124,7 @@ class Supervisor implements System {
     if (first) {
       await this.#updates;
       await stopUnits(this.#life, registry.units.all(), reason);
-      this.#stopWatchdog?.();
+      this.#timers.dispose();
       this.#booted.resolve(false);
       const mainFailed = registry.units.all().some(({ mainSucceeded }) => mainSucceeded === false);
       this.#done.resolve(!this.#bootFailed && !mainFailed);
@@ -132,7 +137,7 @@ class Supervisor implements System {
       this.#bootFailed = false;
       return this.#registry.stopping ? [] : replaceUnits(this.#life, plan);
     });
-    this.#updates = updated;
+    this.#updates = updated.catch(() => {});
     return updated;
   }
 
@@ -242,6 +247,13 @@ class Supervisor implements System {
     const failed = ({ code, message }: Refusal): OperatorReply => ({ ok: false, code, message });
     return await inTime(work().catch(failed), timeout + LIMITS.workMs) ??
       { ok: false, code: "TIMED_OUT", message: `no answer within ${timeout} ms` };
+  }
+
+  /** A restart may need them long after the boot, and another composer prunes what seems unused. */
+  #keepBundles(): void {
+    const { units, plan } = this.#registry;
+    const bundles = units.all().flatMap((unit) => sandboxOf(unit, plan.folder).bundles);
+    new Set([this.#loader, ...bundles]).forEach(markUsed);
   }
 
   #unit(name: string): Unit {

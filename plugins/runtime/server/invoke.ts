@@ -135,6 +135,8 @@ function interruptible(call: ServedCall, source: unknown): AsyncIterable<unknown
   let closing: Promise<IteratorResult<unknown>> | undefined;
   const close = (): Promise<IteratorResult<unknown>> =>
     closing ??= Promise.try(() => iterator.return?.() ?? { done: true, value: undefined });
-  call.signal.addEventListener("abort", () => close().catch(() => {}));
+  const leave = (): Promise<unknown> => close().catch(() => {});
+  if (call.signal.aborted) leave();
+  else call.signal.addEventListener("abort", leave);
   return { [Symbol.asyncIterator]: () => ({ next: () => iterator.next(), return: close }) };
 }
