@@ -33,16 +33,7 @@ type Rows = Report["sections"][number]["rows"];
 function pdRows(pd: PdAudit): Rows {
   const { leak, permissions, calls, reaches, delegates, panics } = pd;
   const rows: Rows = [
-    ...listRow(
-      leak?.data.conditional || leak?.network.conditional ? "latent leak" : "LEAK RISK",
-      leak
-        ? [
-          `can read private data (${exposure(leak.data)}) and reach the network (${
-            exposure(leak.network)
-          })`,
-        ]
-        : [],
-    ),
+    ...leak ? [leakRow(leak)] : [],
     ...listRow("hosts", pd.hosts),
     ...listRow("capabilities", pd.capabilities),
     ...permissions.flatMap(({ kind, scope, capabilities }) =>
@@ -62,6 +53,13 @@ function pdRows(pd: PdAudit): Rows {
     ...listRow("variables", pd.variables),
   ];
   return permissions.length > 0 ? rows : [["permissions", "none"], ...rows];
+}
+
+function leakRow({ data, network }: NonNullable<PdAudit["leak"]>): Rows[number] {
+  return [
+    data.conditional || network.conditional ? "latent leak" : "LEAK RISK",
+    `can read private data (${exposure(data)}) and reach the network (${exposure(network)})`,
+  ];
 }
 
 function describeCall(call: PdAudit["calls"][number]): string {

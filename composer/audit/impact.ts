@@ -1,4 +1,5 @@
 /** What a crash can take down, worked out from the description by the supervisor's own function. */
+import { group } from "../group.ts";
 import { planCleanup } from "../model/cleanup.ts";
 import type { PdPlan, Plan, ServerPlan } from "../plan.ts";
 import { AccessGraph } from "./access.ts";
@@ -21,7 +22,9 @@ export function impactOf(plan: Plan, crashed: PdPlan): Impact {
   const graph = new AccessGraph(plan);
   const hostsNamed = (pd: PdPlan) =>
     pd.rdes.map(({ server }) => graph.hostOf(graph.server(server)));
-  const declared = invert(plan.pds, hostsNamed);
+  const declared = group(
+    plan.pds.flatMap((pd) => hostsNamed(pd).map((host) => [host, pd] as const)),
+  );
   const spaces = new Map(plan.pds.map((pd) => [pd, pd.servers.flatMap(spacesOf)]));
   const managers = new Map([...spaces].flatMap(([pd, all]) => all.map((space) => [space, pd])));
 
@@ -60,11 +63,4 @@ export function impactOf(plan: Plan, crashed: PdPlan): Impact {
 function spacesOf({ name, manifest }: ServerPlan): string[] {
   const types = manifest.provides.flatMap(({ resources }) => resources.map(({ type }) => type));
   return [...new Set(types)].map((type) => `${name}/${type}`);
-}
-
-function invert(pds: PdPlan[], targets: (pd: PdPlan) => PdPlan[]): Map<PdPlan, PdPlan[]> {
-  const edges = pds.flatMap((from) => targets(from).map((to) => ({ from, to })));
-  return new Map(
-    [...Map.groupBy(edges, ({ to }) => to)].map(([to, all]) => [to, all.map(({ from }) => from)]),
-  );
 }

@@ -4,6 +4,7 @@ import { isWithin } from "../bundle/paths.ts";
 import { isWithheld } from "../check/grants.ts";
 import { type Host, parseHost } from "../check/hosts.ts";
 import type { PermissionKind, Permissions } from "../plan.ts";
+import { matches } from "../sandbox/environment.ts";
 
 /** One entry of a list, or `true` for no limit. */
 export type Scope = string | true;
@@ -28,7 +29,7 @@ export function covers(kind: PermissionKind, granted: Scope[], wanted: Scope): b
     case "ffi":
       return wanted !== true && entries.some((folder) => isWithin(wanted, folder));
     case "env":
-      return entries.some((name) => coversVariable(name, wanted === true ? "*" : wanted));
+      return entries.some((name) => matches(name, wanted === true ? "*" : wanted));
     case "net": {
       const hosts = entries.flatMap(hostsOf);
       return wanted !== true &&
@@ -37,10 +38,6 @@ export function covers(kind: PermissionKind, granted: Scope[], wanted: Scope): b
     default:
       return wanted !== true && entries.includes(wanted);
   }
-}
-
-function coversVariable(granted: string, wanted: string): boolean {
-  return granted.endsWith("*") ? wanted.startsWith(granted.slice(0, -1)) : granted === wanted;
 }
 
 function hostsOf(entry: string): Host[] {

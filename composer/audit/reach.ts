@@ -57,7 +57,7 @@ export function reachOf(graph: AccessGraph, start: PdPlan): Map<ServerPlan, Reac
   return reached;
 }
 
-/** Such as `["app", "fs", "disk (passed a handle)"]`. A very long path loses its first steps. */
+/** Such as `["app", "fs", "disk (if passed a handle)"]`. A very long path loses its first steps. */
 export function pathTo(start: PdPlan, last: Reach): string[] {
   const steps: string[] = [];
   let reach: Reach | undefined = last;

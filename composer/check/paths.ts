@@ -33,6 +33,11 @@ export function kindOnDisk(path: string): "file" | "folder" | undefined {
   }
 }
 
+/** `path` if it is a folder, or else the first folder above it that exists. */
+export function nearestFolder(path: string): string {
+  return upwardFrom(path).find((at) => kindOnDisk(at) === "folder")!;
+}
+
 /** Relative to `folder` if it lies there. */
 export function displayPath(path: string, folder: string = Deno.cwd()): string {
   return isAbsolute(path) && isWithin(path, folder) ? relative(folder, path) || "." : path;

@@ -4,7 +4,7 @@
  */
 import { dirname } from "node:path";
 import { isWithin, upwardFrom } from "../bundle/paths.ts";
-import { kindOnDisk } from "../check/paths.ts";
+import { nearestFolder } from "../check/paths.ts";
 
 interface WatchListener {
   /** `known` is false for a mere neighbour of the files. */
@@ -35,7 +35,7 @@ export class FileWatch {
       for (const path of upwardFrom(file)) this.#known.add(path);
     }
     for (const parent of new Set(this.#files.values().map((file) => dirname(file)))) {
-      const folder = upwardFrom(parent).find((path) => kindOnDisk(path) === "folder")!;
+      const folder = nearestFolder(parent);
       if (this.#watchers.has(folder)) continue;
       this.#watchers.set(folder, undefined);
       this.#listen(folder).catch((error) => this.#listener.failed(folder, error));

@@ -1,5 +1,6 @@
 import { Failure } from "../cli/command.ts";
-import { append, type ModelIndex, type Request } from "./model_index.ts";
+import { append } from "../group.ts";
+import type { ModelIndex, Request } from "./model_index.ts";
 import type { ModelNode } from "./model_state.ts";
 
 /** Each path has its own set of types, so a contrived graph has exponentially many to walk. */

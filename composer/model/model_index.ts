@@ -1,3 +1,4 @@
+import { append } from "../group.ts";
 import type { ModelEdge, ModelNode, ModelState } from "./model_state.ts";
 
 /** A model state arranged for walking. */
@@ -34,10 +35,4 @@ export function indexModel({ nodes, edges }: ModelState): ModelIndex {
     holders: (node) => holders.get(node) ?? [],
     requests: (pd) => requests.get(pd) ?? [],
   };
-}
-
-export function append<Key, Item>(lists: Map<Key, Item[]>, key: Key, item: Item): void {
-  const list = lists.get(key);
-  if (list) list.push(item);
-  else lists.set(key, [item]);
 }

@@ -1,8 +1,8 @@
 /** Works out what a PD's process tells Landlock. plugins/runtime/confine.ts says why. */
 import { dirname } from "node:path";
 import type { Confinement } from "../../schemas/control.ts";
-import { isWithin, upwardFrom } from "../bundle/paths.ts";
-import { kindOnDisk, realPath } from "../check/paths.ts";
+import { isWithin } from "../bundle/paths.ts";
+import { nearestFolder, realPath } from "../check/paths.ts";
 import type { Permissions } from "../plan.ts";
 import { grantedVariables } from "./environment.ts";
 import { libcPath } from "./libc.ts";
@@ -67,8 +67,4 @@ export function confinementOf(
       ...sys ? FOR_SYS : [],
     ],
   };
-}
-
-function nearestFolder(path: string): string {
-  return upwardFrom(path).find((at) => kindOnDisk(at) === "folder")!;
 }

@@ -1,3 +1,4 @@
+import { group } from "../group.ts";
 import { type Cleanup, planCleanup } from "../model/cleanup.ts";
 import { type LiveSpace, spaceKey } from "./instance.ts";
 import type { Registry } from "./registry.ts";
@@ -35,9 +36,4 @@ function findDependents(registry: Registry): Map<Unit, Unit[]> {
 function findBuiltOn(registry: Registry): Map<string, LiveSpace[]> {
   const spaces = [...registry.instances.values()].flatMap((instance) => instance.spaces());
   return group(spaces.flatMap((space) => [...space.maps].map((key) => [key, space] as const)));
-}
-
-function group<Key, Value>(pairs: (readonly [Key, Value])[]): Map<Key, Value[]> {
-  const groups = Map.groupBy(pairs, ([key]) => key);
-  return new Map([...groups].map(([key, members]) => [key, members.map(([, value]) => value)]));
 }

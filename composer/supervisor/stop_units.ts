@@ -1,16 +1,15 @@
+import { group } from "../group.ts";
 import type { Plan } from "../plan.ts";
 import type { Lifecycle } from "./lifecycle.ts";
 import type { Unit, Units } from "./units.ts";
 
 /** Stops each unit once those of `units` that use it have gone: clients before servers. */
 export async function stopUnits(life: Lifecycle, units: Unit[], reason: string): Promise<void> {
-  const users = new Map<string, Unit[]>();
-  for (const unit of units) {
-    for (const { name } of life.registry.units.dependencies(unit)) {
-      if (users.has(name)) users.get(name)!.push(unit);
-      else users.set(name, [unit]);
-    }
-  }
+  const users = group(
+    units.flatMap((unit) =>
+      [...life.registry.units.dependencies(unit)].map(({ name }) => [name, unit] as const)
+    ),
+  );
   const stopped = new Map(units.map((unit) => [unit, Promise.withResolvers<void>()]));
   await Promise.all(units.map(async (unit) => {
     // One that is not serving has nothing that its clients could still need.
@@ -38,8 +37,8 @@ export async function replaceUnits(life: Lifecycle, plan: Plan): Promise<string[
   const differing = new Set(
     declared.filter(({ pd }) => JSON.stringify(pd) !== JSON.stringify(wanted.get(pd.name))),
   );
-  // A set's loop also visits what is added on the way.
   const holders = holdersOf(units);
+  // A set's loop also visits what is added on the way.
   for (const { name } of differing) holders.get(name)?.forEach((unit) => differing.add(unit));
   const stale = declared.filter((unit) =>
     differing.has(unit) || unit.finished && !units.foundations(unit).isDisjointFrom(differing)
@@ -70,12 +69,9 @@ export async function replaceUnits(life: Lifecycle, plan: Plan): Promise<string[
 
 /** By PD: the declared PDs with servers that have a session or a handle from it. */
 function holdersOf(units: Units): Map<string, Unit[]> {
-  const holders = new Map<string, Unit[]>();
-  for (const { instance, servers, pd } of units.all()) {
-    for (const server of servers.length > 0 && instance?.dependsOn || []) {
-      const { name } = server.instance.unit.pd;
-      holders.set(name, [...holders.get(name) ?? [], units.get(pd.name)!]);
-    }
-  }
-  return holders;
+  const hosts = units.all().filter(({ servers }) => servers.length > 0);
+  return group(hosts.flatMap(({ instance, pd }) =>
+    [...instance?.dependsOn ?? []]
+      .map((server) => [server.instance.unit.pd.name, units.get(pd.name)!] as const)
+  ));
 }

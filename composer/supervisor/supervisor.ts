@@ -6,6 +6,7 @@ import { markUsed } from "../bundle/cache_files.ts";
 import { Failure } from "../cli/command.ts";
 import type { ModelState } from "../model/model_state.ts";
 import type { PdPlan, Plan } from "../plan.ts";
+import type { Sandbox } from "../sandbox/confinement.ts";
 import { launch } from "../sandbox/launch.ts";
 import { type Launcher, Refusal } from "../sandbox/pd_link.ts";
 import { prepareTemplates } from "../sandbox/templates.ts";
@@ -25,7 +26,7 @@ import type {
   System,
   SystemEvent,
 } from "./system.ts";
-import { Unit, Units } from "./units.ts";
+import { Unit } from "./units.ts";
 import { startWatchdog } from "./watchdog.ts";
 import { askInTime, inTime } from "./work.ts";
 
@@ -48,9 +49,9 @@ export async function createSystem(
   options: SupervisorOptions = {},
 ): Promise<System & { boot(): void }> {
   const loader = await bundleLoader();
-  const sandboxed = new Units(plan).all().filter(({ pd }) => !options.launcherFor?.(pd));
-  await prepareTemplates(loader, sandboxed.map((unit) => sandboxOf(unit, plan.folder)));
-  return new Supervisor(plan, loader, options);
+  const supervisor = new Supervisor(plan, loader, options);
+  await prepareTemplates(loader, supervisor.sandboxes());
+  return supervisor;
 }
 
 class Supervisor implements System {
@@ -79,6 +80,12 @@ class Supervisor implements System {
 
   get plan(): Plan {
     return this.#registry.plan;
+  }
+
+  /** Those of the units that run in a process of their own. */
+  sandboxes(): Sandbox[] {
+    return this.#registry.units.all().filter(({ pd }) => !this.#options.launcherFor?.(pd))
+      .map((unit) => sandboxOf(unit, this.plan.folder));
   }
 
   async boot(): Promise<void> {
@@ -251,8 +258,7 @@ class Supervisor implements System {
 
   /** A restart may need them long after the boot, and another composer prunes what seems unused. */
   #keepBundles(): void {
-    const { units, plan } = this.#registry;
-    const bundles = units.all().flatMap((unit) => sandboxOf(unit, plan.folder).bundles);
+    const bundles = this.sandboxes().flatMap(({ bundles }) => bundles);
     new Set([this.#loader, ...bundles]).forEach(markUsed);
   }
 

@@ -75,18 +75,14 @@ export function* undescribed(built: Built): Iterable<Finding> {
     if (describeFailure === undefined) continue;
     const conceal = concealFor(built, built.plugins.filter((other) => other.entry === entry));
     const { message, origin } = describeFailure;
-    const place = origin &&
-      `${
-        displayPath(built.concealPaths(origin.file), built.folder)
-      }:${origin.line}:${origin.column}`;
+    const file = origin && displayPath(built.concealPaths(origin.file), built.folder);
+    const place = origin ? ` at ${file}:${origin.line}:${origin.column}` : "";
     yield {
       code: "describe-failed",
       message: `${built.quote(at)} could not be loaded: ${conceal(withoutFlagAdvice(message))}`,
-      hint: place && !isDenial(message)
-        ? `it was thrown at ${place}`
-        : `a plugin is first imported with no permissions, so do its work${
-          place ? ` at ${place}` : ""
-        } in init or run`,
+      hint: origin && !isDenial(message)
+        ? `it was thrown${place}`
+        : `a plugin is first imported with no permissions, so do its work${place} in init or run`,
       at,
     };
   }
