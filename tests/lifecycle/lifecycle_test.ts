@@ -52,6 +52,37 @@ Deno.test("each init runs once what it uses is ready, and up ends with its main"
   assert.equal(code, 0);
 });
 
+Deno.test("every process starts without waiting for another's init", async () => {
+  await using system = await up(chain(), chainFiles("await forever()"), {
+    flags: ["--log-format=json"],
+    wait: false,
+  });
+  for (const pd of ["base", "middle", "app"]) await system.until(`"pd":"${pd}","event":"start"`);
+  assert.doesNotMatch(system.output, /"event":"(ready|exit)"/);
+});
+
+Deno.test("a slow start shows progress on a terminal, and clears it for other output", async () => {
+  using dir = systemFolder(chain({ shutdown: "100ms" }), chainFiles("await forever()"));
+  // `script` lends the command a terminal.
+  await using terminal = new Deno.Command("script", {
+    args: ["-qec", 'exec "$DENO" task -q --config "$CONFIG" up system.yaml', "/dev/null"],
+    cwd: dir.path,
+    env: { DENO: Deno.execPath(), CONFIG: `${ROOT}/deno.json`, SHELL: "/bin/sh", TERM: "xterm" },
+    stdin: "piped",
+    stdout: "piped",
+  }).spawn();
+  const keys = terminal.stdin.getWriter();
+  let screen = "";
+  let pressed;
+  for await (const text of terminal.stdout.pipeThrough(new TextDecoderStream())) {
+    screen += text;
+    if (/[|/\\-] starting test/.test(screen)) pressed ??= keys.write(Uint8Array.of(3));
+  }
+  await keys.close();
+  assert(pressed, screen);
+  assert(screen.includes("\r\x1b[Kbulkhead: stopping"), JSON.stringify(screen));
+});
+
 for (
   const [what, init, cause] of [
     ["throws", `throw new Error("no disk")`, /base: failed: server base did not start: no disk/],
@@ -205,6 +236,60 @@ Deno.test("--log-format json prints one event a line", async () => {
   assert.equal(events.find(({ event }) => event === "output").line, "a\x9b");
   assert(!stdout.includes("\x9b"));
   assert.equal(stderr, "");
+});
+
+Deno.test("--log-format json reports what a crash took down, and the restart", async () => {
+  const description = { ...chain(), cleanup: { pdDepth: 1 } };
+  description.pds.base.restart = { when: "on-failure", backoff: "1ms" };
+  await using system = await up(description, chainFiles("", "", "await forever()"), {
+    flags: ["--log-format=json"],
+    wait: false,
+  });
+  const next = async (event) =>
+    JSON.parse((await system.until(RegExp(`.*"pd":"base","event":"${event}".*\\n`)))[0]);
+  await system.until('"line":"run"');
+  await system.kill("base");
+  assert.partialDeepStrictEqual(await next("exit"), { state: "killed", orderly: false });
+  assert.deepEqual((await next("cleanup")).killed, ["middle"]);
+  assert.partialDeepStrictEqual(await next("restart"), { attempt: 1, delayMs: 1 });
+});
+
+Deno.test("a PD may have hundreds of RDEs and thousands of arguments", async () => {
+  const rdes = Object.fromEntries(Array.from({ length: 500 }, (_, n) => [`r${n}`, "base"]));
+  const args = Array.from({ length: 2000 }, (_, n) => `${n}`);
+  const { code, output } = await run({
+    pds: { base: {}, app: { main: "./app.ts", rdes, args } },
+    servers: { base: { pd: "base", plugin: "./base.ts" } },
+  }, {
+    ...chainFiles(""),
+    "app.ts":
+      `export default defineMain({ usesDirectory: true, uses: { r499: link }, async run({ args, rdes, directory }) {
+      console.log(args.length, args.at(-1), (await directory.list()).length, await (await rdes.r499.connect()).slow());
+    } });`,
+  });
+  assert.deepEqual([code, output], [0, "[app] 2000 1999 500 quick\n"]);
+});
+
+Deno.test("a plain up or check imports nothing of the page, the audit or the pictures", async () => {
+  for (const command of ["up", "check"]) {
+    const { stdout } = await new Deno.Command(Deno.execPath(), {
+      args: ["info", "--json", `composer/cli/${command}.ts`],
+      cwd: ROOT,
+    }).output();
+    const { roots, modules } = JSON.parse(new TextDecoder().decode(stdout));
+    const imports = new Map(
+      modules.map(({ specifier, dependencies }) => [specifier, dependencies]),
+    );
+    const loaded = new Set(roots);
+    for (const specifier of loaded) {
+      for (const { code, isDynamic } of imports.get(specifier) ?? []) {
+        if (code && !isDynamic) loaded.add(code.specifier);
+      }
+    }
+    assert([...loaded].some((specifier) => specifier.endsWith("/composer/check/check.ts")));
+    const optional = /\/composer\/(ui\/|audit\/|model\/.*diagram|cli\/watch)|viz|csv-parse/;
+    assert.deepEqual([...loaded].filter((specifier) => optional.test(specifier)), [], command);
+  }
 });
 
 Deno.test("deno task takes paths as the caller's", async () => {
