@@ -3,10 +3,10 @@
  * and libraries file by file, and it needs no import map, so it works wherever Bulkhead lies.
  */
 import { pathToFileURL } from "node:url";
-import { Failure } from "../composer/cli/command.ts";
-import { returnToCaller } from "../composer/start/caller.ts";
-import { cachedComposer } from "../composer/start/cached_composer.ts";
-import { endWithLaunchers } from "../composer/start/launchers.ts";
+import { Failure } from "../composer/base/errors.ts";
+import { returnToCaller } from "../composer/cli/start/caller.ts";
+import { cachedComposer } from "../composer/cli/start/cached_composer.ts";
+import { endWithLaunchers } from "../composer/cli/start/launchers.ts";
 
 returnToCaller();
 endWithLaunchers();

@@ -124,3 +124,6 @@ function lookUp(rules: [string, Rule][], key: string): Rule | undefined {
 function locate(policy: Policy, path: string, rule: Rule | undefined): LocatedRule[] {
   return rule ? [{ rule, source: `policies.${policy.name}.${path}` }] : [];
 }
+
+/** The built-in capability that lets a PD host a server whose name starts with `!`. */
+export const PROTECTED_SERVERS = "ProtServ";

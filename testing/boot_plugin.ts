@@ -1,9 +1,9 @@
 /** Writes the description that one plugin needs, so that it is checked and run like any other. */
 import { join } from "node:path";
-import { pruneUnused, writeAtomically } from "../composer/bundle/cache_files.ts";
-import { digest } from "../composer/bundle/digest.ts";
-import { cacheFolder } from "../composer/cache_folder.ts";
-import type { Permissions } from "../composer/plan.ts";
+import { pruneUnused, writeAtomically } from "../composer/base/cache_files.ts";
+import { digest } from "../composer/base/digest.ts";
+import { cacheFolder } from "../composer/base/cache_folder.ts";
+import type { Permissions } from "../composer/plan/plan.ts";
 import { checkedPlan, pathOf } from "./checked_plan.ts";
 import type { Fake } from "./fake.ts";
 import { runSystem } from "./running_system.ts";

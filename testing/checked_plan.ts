@@ -2,8 +2,8 @@ import { fileURLToPath } from "node:url";
 import { stopEsbuild } from "../composer/bundle/esbuild_service.ts";
 import { type CheckOptions, checkSystem } from "../composer/check/check.ts";
 import { formatText } from "../composer/check/format_text.ts";
-import type { Plan } from "../composer/plan.ts";
-import { platformProblem } from "../composer/platform.ts";
+import type { Plan } from "../composer/plan/plan.ts";
+import { platformProblem } from "../composer/base/platform.ts";
 
 /** Throws what `check` would print if it finds an error. There, the file is called `label`. */
 export async function checkedPlan(

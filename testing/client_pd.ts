@@ -1,5 +1,5 @@
 /** A PD whose main does nothing but hand its RDEs to the test. */
-import type { PdPlan, Plan, RdePlan } from "../composer/plan.ts";
+import type { PdPlan, Plan, RdePlan } from "../composer/plan/plan.ts";
 import { defineMain } from "../plugins/sdk/define_main.ts";
 import type { Protocol } from "../plugins/sdk/define_protocol.ts";
 import type { Context, Protocols } from "../plugins/sdk/plugin.ts";

@@ -1,6 +1,6 @@
 /** The plans of the PDs that run in the test's process. */
-import type { Bundle, PdPlan } from "../composer/plan.ts";
-import { describe } from "../plugins/runtime/describe.ts";
+import type { Bundle, PdPlan } from "../composer/plan/plan.ts";
+import { describe } from "../runtime/describe.ts";
 import { descriptionSchema } from "../schemas/description.ts";
 import type { Manifest } from "../schemas/manifest.ts";
 

@@ -2,10 +2,10 @@
 import type { Exit } from "../composer/sandbox/launch.ts";
 import { closeDescriptor } from "../composer/sandbox/libc.ts";
 import type { Launcher } from "../composer/sandbox/pd_link.ts";
-import type { ControlChannel } from "../plugins/runtime/composer_link.ts";
-import { Runtime } from "../plugins/runtime/runtime.ts";
-import { socketTransport } from "../plugins/runtime/wire/socket_transport.ts";
-import type { Transport } from "../plugins/runtime/wire/transport.ts";
+import type { ControlChannel } from "../runtime/composer_link.ts";
+import { Runtime } from "../runtime/runtime.ts";
+import { socketTransport } from "../runtime/wire/socket_transport.ts";
+import type { Transport } from "../runtime/wire/transport.ts";
 import type { ComposerMessage, PdMessage } from "../schemas/control.ts";
 
 /** `definition` is the PD's one plugin, from `defineServer` or `defineMain`. */

@@ -1,7 +1,7 @@
 import { stopEsbuild } from "../composer/bundle/esbuild_service.ts";
 import { textLine } from "../composer/cli/event_log.ts";
 import type { ModelState } from "../composer/model/model_state.ts";
-import type { Plan } from "../composer/plan.ts";
+import type { Plan } from "../composer/plan/plan.ts";
 import { preloadLibc } from "../composer/sandbox/libc.ts";
 import { Changes } from "../composer/supervisor/changes.ts";
 import { createSystem } from "../composer/supervisor/supervisor.ts";

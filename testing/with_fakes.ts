@@ -1,5 +1,5 @@
-import type { PdPlan, Plan } from "../composer/plan.ts";
-import { serverIn } from "../plugins/runtime/definitions.ts";
+import type { PdPlan, Plan } from "../composer/plan/plan.ts";
+import { serverIn } from "../runtime/definitions.ts";
 import type { Fake } from "./fake.ts";
 import { emptyPd, localCode } from "./local_pd.ts";
 import { unknownName } from "./unknown_name.ts";

@@ -2,7 +2,7 @@
  * Which servers each PD can call under its own identity, if every other PD helps it. No PD's code
  * is trusted to keep a handle to itself, so only the description and the policies set bounds.
  */
-import type { PdPlan, Plan, ServerPlan } from "../plan.ts";
+import type { PdPlan, Plan, ServerPlan } from "../plan/plan.ts";
 import { type OpenMethod, openMethods } from "./methods.ts";
 
 /** How a PD comes to call a server. All but `rde` need another PD to send it something. */

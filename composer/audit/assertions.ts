@@ -1,8 +1,8 @@
 /** The `assert:` section. */
 import type { Finding } from "../description/finding.ts";
-import { concealer } from "../description/conceal.ts";
+import { concealer } from "../base/concealer.ts";
 import type { Document } from "../description/read_description.ts";
-import type { PdPlan, PermissionKind, Plan } from "../plan.ts";
+import type { PdPlan, PermissionKind, Plan } from "../plan/plan.ts";
 import { AccessGraph } from "./access.ts";
 import { scopesOf } from "./permissions.ts";
 import { pathTo, reachOf } from "./reach.ts";

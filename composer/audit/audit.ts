@@ -1,13 +1,13 @@
 /** Each PD's authority, as `audit --json` prints it. No text in it holds a variable's value. */
-import { concealer } from "../description/conceal.ts";
-import { type PdPlan, PERMISSION_KINDS, type PermissionKind } from "../plan.ts";
-import type { Plan, ServerPlan } from "../plan.ts";
+import { concealer } from "../base/concealer.ts";
+import { type PdPlan, PERMISSION_KINDS, type PermissionKind } from "../plan/plan.ts";
+import type { Plan, ServerPlan } from "../plan/plan.ts";
 import { type Access, AccessGraph, type Route } from "./access.ts";
 import { outsideFilesOf, packagesOf } from "./bundled.ts";
 import { describeConditions } from "./methods.ts";
 import { type Scope, scopesOf } from "./permissions.ts";
 import { needsHelp, pathTo, type Reach, reachOf } from "./reach.ts";
-import { showFor } from "./show.ts";
+import { showFor } from "../plan/show.ts";
 
 export interface Audit {
   system: string;

@@ -1,6 +1,6 @@
 /** What a PD's bundles take from beyond the description's folder. */
-import { isWithin } from "../bundle/paths.ts";
-import type { Bundle, PdPlan, Plan } from "../plan.ts";
+import { isWithin } from "../base/paths.ts";
+import type { Bundle, PdPlan, Plan } from "../plan/plan.ts";
 
 export function packagesOf(pd: PdPlan): string[] {
   return [...new Set(bundlesOf(pd).flatMap(({ packages }) => packages))].sort();

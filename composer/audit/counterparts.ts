@@ -1,4 +1,4 @@
-import type { PdPlan, ServerPlan } from "../plan.ts";
+import type { PdPlan, ServerPlan } from "../plan/plan.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 /** What each PD and server of the new version was in the old. */

@@ -1,40 +1,12 @@
 /** The ways in which one PD's authority can grow: a function for each. */
-import type { Path } from "../description/tree.ts";
-import type { PdPlan, RdePlan, ServerPlan } from "../plan.ts";
+import type { PdPlan, RdePlan, ServerPlan } from "../plan/plan.ts";
 import { packagesOf } from "./bundled.ts";
-import type { Counterparts } from "./counterparts.ts";
+import type { Change, Gain } from "./change.ts";
 import { identityGains } from "./identity_gains.ts";
 import { describeConditions, implies } from "./methods.ts";
 import { covers } from "./permissions.ts";
 import { describeRoute, pathTo, reachOf } from "./reach.ts";
 import type { Snapshot } from "./snapshot.ts";
-
-export interface Change {
-  before: Snapshot;
-  after: Snapshot;
-  was: Counterparts;
-  pd: PdPlan;
-  /** What it is measured against. A new PD has nothing. */
-  old?: PdPlan;
-}
-
-export interface Gain {
-  kind:
-    | "permission"
-    | "rde"
-    | "delegate"
-    | "method"
-    | "reach"
-    | "identity"
-    | "panic"
-    | "variable"
-    | "sources"
-    | "bundle"
-    | "code";
-  /** Finishes the sentence "The PD …". */
-  message: string;
-  at: Path;
-}
 
 export function gainsOf(change: Change): Gain[] {
   return [permissions, rdes, methods, reach, identityGains, panics, variables, bundled]

@@ -1,9 +1,10 @@
 /** Whatever the new version of a system makes possible that the old one did not. */
-import { isWithin } from "../bundle/paths.ts";
+import { isWithin } from "../base/paths.ts";
 import type { Path } from "../description/tree.ts";
-import type { PdPlan } from "../plan.ts";
+import type { PdPlan } from "../plan/plan.ts";
 import { counterparts } from "./counterparts.ts";
-import { type Change, type Gain, gainsOf } from "./gains.ts";
+import type { Change, Gain } from "./change.ts";
+import { gainsOf } from "./gains.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 export interface Growth {

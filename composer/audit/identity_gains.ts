@@ -1,6 +1,6 @@
 /** What a PD gains by who it is. Rules are compared as such, but a plugin's own code cannot be. */
-import { PROTECTED_SERVERS } from "../check/subject.ts";
-import type { Change, Gain } from "./gains.ts";
+import { PROTECTED_SERVERS } from "../../schemas/policy.ts";
+import type { Change, Gain } from "./change.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 export function identityGains(change: Change): Gain[] {

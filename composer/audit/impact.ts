@@ -1,9 +1,9 @@
 /** What a crash can take down, worked out from the description by the supervisor's own function. */
-import { group } from "../group.ts";
-import { planCleanup } from "../model/cleanup.ts";
-import type { PdPlan, Plan, ServerPlan } from "../plan.ts";
+import { group } from "../base/group.ts";
+import { planCleanup } from "../plan/cleanup.ts";
+import type { PdPlan, Plan, ServerPlan } from "../plan/plan.ts";
 import { AccessGraph } from "./access.ts";
-import { showFor } from "./show.ts";
+import { showFor } from "../plan/show.ts";
 
 export interface Impact {
   pd: string;

@@ -9,7 +9,7 @@ import {
   predict,
   shortfall,
 } from "../../schemas/policy.ts";
-import type { ServerPlan } from "../plan.ts";
+import type { ServerPlan } from "../plan/plan.ts";
 
 /** Hooks of the plugin, of which one must let the call through. */
 interface Condition {

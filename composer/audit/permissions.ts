@@ -1,10 +1,9 @@
 /** What a list of grants lets a PD do, as Deno decides it. */
 import { BlockList, isIPv4 } from "node:net";
-import { isWithin } from "../bundle/paths.ts";
-import { isWithheld } from "../check/grants.ts";
-import { type Host, parseHost } from "../check/hosts.ts";
-import type { PermissionKind, Permissions } from "../plan.ts";
-import { matches } from "../sandbox/environment.ts";
+import { isWithin } from "../base/paths.ts";
+import { isWithheld, matches } from "../plan/env_grants.ts";
+import { type Host, parseHost } from "../plan/hosts.ts";
+import type { PermissionKind, Permissions } from "../plan/plan.ts";
 
 /** One entry of a list, or `true` for no limit. */
 export type Scope = string | true;

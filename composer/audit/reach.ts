@@ -1,5 +1,5 @@
 /** What a PD can reach: what it can call, what those servers' PDs can call, and so on. */
-import type { PdPlan, ServerPlan } from "../plan.ts";
+import type { PdPlan, ServerPlan } from "../plan/plan.ts";
 import type { Access, AccessGraph, Route } from "./access.ts";
 
 /** The last step of a path to a server. */

@@ -1,5 +1,5 @@
 /** Labelled rows under headings, as text or as Markdown. */
-import { printable } from "../printable.ts";
+import { printable } from "../base/printable.ts";
 
 export interface Report {
   title: string;

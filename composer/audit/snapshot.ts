@@ -1,16 +1,16 @@
 /** One version of a system, reduced to what is compared. It needs the disk only while it is made. */
 import { isAbsolute, resolve } from "node:path";
-import { isWithin } from "../bundle/paths.ts";
-import { isWithheld, listGrants } from "../check/grants.ts";
-import { realPath } from "../check/paths.ts";
-import { scanLinks } from "../check/scan_links.ts";
+import { isWithheld } from "../plan/env_grants.ts";
+import { listGrants } from "../description/grants.ts";
+import { isWithin, realPath } from "../base/paths.ts";
+import { scanLinks } from "../base/scan_links.ts";
 import type { Document } from "../description/read_description.ts";
 import type { Path } from "../description/tree.ts";
-import { type PdPlan, PERMISSION_KINDS, type PermissionKind, type Plan } from "../plan.ts";
+import { type PdPlan, PERMISSION_KINDS, type PermissionKind, type Plan } from "../plan/plan.ts";
 import { AccessGraph } from "./access.ts";
 import { outsideFilesOf } from "./bundled.ts";
 import type { Scope } from "./permissions.ts";
-import { showFor } from "./show.ts";
+import { showFor } from "../plan/show.ts";
 
 /** Something to compare by `value`, to print as `shown`, and to find at `at`. */
 export interface Item<Value = string> {

@@ -3,8 +3,8 @@
  * plugin. These rules say what it may hand over. Every path that they judge has its links resolved.
  */
 import { basename, dirname, relative } from "node:path";
-import { isWithin, upwardFrom } from "./paths.ts";
-import { Refusal } from "./problem.ts";
+import { isWithin, upwardFrom } from "../base/paths.ts";
+import { BundleError } from "./problem.ts";
 
 export interface Boundary {
   /** The description's real path. */
@@ -23,7 +23,7 @@ export interface Take {
   package?: { root: string; local: boolean };
 }
 
-export type Judge = (take: Take) => Refusal | undefined;
+export type Judge = (take: Take) => BundleError | undefined;
 
 /** `entry` is the real path of the entry, if that is one of the user's files. */
 export function judgeBy(boundary: Boundary, entry: string | undefined): Judge {
@@ -35,7 +35,7 @@ export function judgeBy(boundary: Boundary, entry: string | undefined): Judge {
   return (take) => {
     const { path } = take;
     const refuse = (reason: string, hint: string) =>
-      new Refusal("import-boundary", `cannot import ${relative(home, path)}: ${reason}`, hint);
+      new BundleError("import-boundary", `cannot import ${relative(home, path)}: ${reason}`, hint);
     if (path === boundary.description) {
       return refuse("it is the description", "pass what the plugin needs as `config`");
     }

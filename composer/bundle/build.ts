@@ -1,6 +1,6 @@
 /** The cold path: from an entry to a bundle in the cache, with all that the result depends on. */
 import { dirname, join } from "node:path";
-import { ownFile, ROOT } from "../root.ts";
+import { ownFile, ROOT } from "../base/root.ts";
 import { type Boundary, judgeBy, type Take } from "./boundary.ts";
 import { storeBundle } from "./bundle_cache.ts";
 import { compile, type Compiled } from "./compile.ts";
@@ -9,7 +9,7 @@ import { type Fetched, fetchPackages } from "./fetch_packages.ts";
 import { type Observations, Observer } from "./observations.ts";
 import { isOwn, LOADER } from "./own_files.ts";
 import { Packages } from "./packages.ts";
-import { type BundleProblem, Refusal } from "./problem.ts";
+import { BundleError, type BundleProblem } from "./problem.ts";
 import { nearestConfig } from "./project.ts";
 import { resolveImport, type Source, type Surroundings } from "./resolver.ts";
 import { STANDARD_PLUGINS } from "./standard_plugins.ts";
@@ -46,7 +46,7 @@ export async function build(entry: string, boundary: Boundary): Promise<Outcome>
       takes: [...graph.takes.values()],
       observations: await observer.observations(),
       repeatable: !compiled.listedFolders &&
-        !fetched.requested.values().some((answer) => answer instanceof Refusal),
+        !fetched.requested.values().some((answer) => answer instanceof BundleError),
     };
     if ("problems" in compiled) {
       return { ...common, problems: compiled.problems, refused: graph.refused };
@@ -56,7 +56,7 @@ export async function build(entry: string, boundary: Boundary): Promise<Outcome>
     const files = usersFiles(common.takes, common.observations);
     return { ...common, hash, files, packages, definesMain: compiled.definesMain };
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof BundleError)) throw error;
     const problems = [{ code: error.code, message: error.message, hint: error.hint }];
     const observations = await observer.observations();
     return { problems, refused: [], takes: [], observations, repeatable: false };
@@ -95,17 +95,19 @@ function findEntry(entry: string, boundary: Boundary, around: Surroundings): Sou
       around.observer.file(ownFile("plugins", name, "server.ts"));
     if (path) return { path, own: true };
     const hint = `there are ${STANDARD_PLUGINS.map((name) => `std:${name}`).join(", ")}`;
-    throw new Refusal("import-not-found", `no standard plugin is named "${name}"`, hint);
+    throw new BundleError("import-not-found", `no standard plugin is named "${name}"`, hint);
   }
   if (entry.startsWith("/")) {
     const path = around.observer.file(entry);
-    if (!path) throw new Refusal("import-not-found", `${entry} is not a file`);
+    if (!path) throw new BundleError("import-not-found", `${entry} is not a file`);
     return { path, own: entry === LOADER };
   }
   const importer = { path: boundary.description };
   const found = resolveImport({ specifier: entry, importer, required: false }, around);
   if (found.kind === "missing") throw found.refusal;
-  if (found.kind === "external") throw new Refusal("import-not-found", `${entry} is not a plugin`);
+  if (found.kind === "external") {
+    throw new BundleError("import-not-found", `${entry} is not a plugin`);
+  }
   return found.kind === "file" ? found.source : undefined;
 }
 

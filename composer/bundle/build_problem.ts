@@ -1,12 +1,12 @@
 import type { Message } from "esbuild";
 import { decodeSource } from "./decode_source.ts";
 import type { Observer } from "./observations.ts";
-import { type BundleProblem, Refusal } from "./problem.ts";
+import { BundleError, type BundleProblem } from "./problem.ts";
 import { ESM_MARK, fileBehind } from "./reported_paths.ts";
 
 /** Puts one of esbuild's errors in terms of the author's own text. */
 export function problemOf({ text, detail, location }: Message, observer: Observer): BundleProblem {
-  const problem: BundleProblem = detail instanceof Refusal
+  const problem: BundleProblem = detail instanceof BundleError
     ? { code: detail.code, message: detail.message, hint: detail.hint }
     : { code: "compile-error", message: withRealPaths(text) };
   const reported = location && fileBehind(location.file);

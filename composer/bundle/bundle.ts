@@ -3,9 +3,9 @@
  * the bundler only when no earlier outcome still holds.
  */
 import { dirname } from "node:path";
-import { Failure } from "../cli/command.ts";
-import type { Bundle } from "../plan.ts";
-import { ROOT } from "../root.ts";
+import { Failure } from "../base/errors.ts";
+import type { Bundle } from "../plan/plan.ts";
+import { ROOT } from "../base/root.ts";
 import { type Boundary, judgeBy } from "./boundary.ts";
 import type { Outcome, Recipe } from "./build.ts";
 import { verifiedBundle } from "./bundle_cache.ts";

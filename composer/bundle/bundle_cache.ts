@@ -1,8 +1,8 @@
 /** Bundles are stored under their hash. One that is missing or altered is simply built again. */
 import { join } from "node:path";
-import { cacheFolder } from "../cache_folder.ts";
-import { markUsed, pruneUnused, writeAtomically } from "./cache_files.ts";
-import { digest } from "./digest.ts";
+import { cacheFolder } from "../base/cache_folder.ts";
+import { markUsed, pruneUnused, writeAtomically } from "../base/cache_files.ts";
+import { digest } from "../base/digest.ts";
 import { stampIfContent } from "./observations.ts";
 
 const verifiedStamps = new Map<string, string>();

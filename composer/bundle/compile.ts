@@ -9,7 +9,7 @@ import { withEsbuild } from "./esbuild_service.ts";
 import { BUNDLE_LIMITS, inMiB, tooLarge } from "./limits.ts";
 import { type GraphOptions, ModuleGraph } from "./module_graph.ts";
 import { BANNER, DEFINES } from "./prepare_source.ts";
-import { type BundleProblem, Refusal } from "./problem.ts";
+import { BundleError, type BundleProblem } from "./problem.ts";
 import { DENO_CONFIGS, nearestConfig } from "./project.ts";
 import { sourceMapComment } from "./source_map.ts";
 
@@ -53,7 +53,9 @@ async function compileWith(
   const settings = { keepNames, plugins: [graph.plugin], tsconfigRaw: tsconfigFor(options) };
   const result = await Promise.try(() => api.build({ ...SETTINGS, ...settings }))
     .catch((error: esbuild.BuildFailure) => {
-      if (!error.errors) throw new Refusal("bundler-failed", `esbuild failed: ${error.message}`);
+      if (!error.errors) {
+        throw new BundleError("bundler-failed", `esbuild failed: ${error.message}`);
+      }
       return error;
     });
   const listedFolders = globbed.size > 0 || result.warnings.some(({ id }) => id === "empty-glob");

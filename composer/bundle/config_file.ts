@@ -1,7 +1,7 @@
 import stripJsonComments from "strip-json-comments";
 import { decodeSource } from "./decode_source.ts";
 import type { Observer } from "./observations.ts";
-import { Refusal } from "./problem.ts";
+import { BundleError } from "./problem.ts";
 
 /** A JSON object from a file that a plugin's author wrote. Nothing in it has a known shape. */
 export type Config = Readonly<Record<string, unknown>>;
@@ -18,7 +18,7 @@ export function readConfig(observer: Observer, path: string): Config | undefined
       parsed.set(bytes, asConfig(json.trim() ? JSON.parse(json) : {}));
     } catch {
       // The parser's own message quotes the file, which may be a link to anything.
-      throw new Refusal("bad-project-file", `${path} is not valid JSON`);
+      throw new BundleError("bad-project-file", `${path} is not valid JSON`);
     }
   }
   return parsed.get(bytes);

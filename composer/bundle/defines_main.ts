@@ -1,6 +1,6 @@
 /** Tells a `defineMain` module from an ordinary script, which `check` must never run. */
 import type * as esbuild from "esbuild";
-import { ownFile } from "../root.ts";
+import { ownFile } from "../base/root.ts";
 import { fileBehind } from "./reported_paths.ts";
 
 const DEFINE_MAIN = ownFile("plugins/sdk/define_main.ts");

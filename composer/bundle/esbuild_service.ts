@@ -1,7 +1,7 @@
 /** Runs esbuild's helper process only while there is something to build. */
 import * as esbuild from "esbuild";
 import { BUNDLE_LIMITS } from "./limits.ts";
-import { Refusal } from "./problem.ts";
+import { BundleError } from "./problem.ts";
 
 /** Long enough to span the gap between one entry's build and the next. */
 const LINGER_MS = 100;
@@ -31,7 +31,7 @@ async function runJob<T>(job: (api: typeof esbuild) => Promise<T>): Promise<T> {
   const overrun = Promise.withResolvers<never>();
   const deadline = setTimeout(() => {
     const message = `bundling passed the limit of ${BUNDLE_LIMITS.buildMs / 1000}s`;
-    overrun.reject(new Refusal("bundle-too-slow", message));
+    overrun.reject(new BundleError("bundle-too-slow", message));
     esbuild.stop();
   }, BUNDLE_LIMITS.buildMs);
   try {

@@ -4,11 +4,11 @@
  */
 import { join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
-import { cacheFolder } from "../cache_folder.ts";
-import { pruneUnused } from "./cache_files.ts";
+import { cacheFolder } from "../base/cache_folder.ts";
+import { pruneUnused } from "../base/cache_files.ts";
 import { asConfig, type Config } from "./config_file.ts";
 import { BUNDLE_LIMITS } from "./limits.ts";
-import { Refusal } from "./problem.ts";
+import { BundleError } from "./problem.ts";
 
 interface FetchedPackage {
   name: string;
@@ -19,7 +19,7 @@ interface FetchedPackage {
 
 export interface Fetched {
   /** The answer to each `npm:NAME@RANGE` that was asked for. */
-  requested: Map<string, FetchedPackage | Refusal>;
+  requested: Map<string, FetchedPackage | BundleError>;
   all: FetchedPackage[];
 }
 
@@ -101,9 +101,9 @@ function pinsOf({ version, specifiers, npm }: Config): Config {
   return { version, specifiers: Object.fromEntries(requests), npm: Object.fromEntries(pins) };
 }
 
-function failed(specifier: string, cause: string): Refusal {
+function failed(specifier: string, cause: string): BundleError {
   const reason = stripVTControlCharacters(cause).replace(/^error: |\n\s+at .*/g, "");
-  return new Refusal(
+  return new BundleError(
     "package-unavailable",
     `cannot fetch ${specifier}: ${reason.replace(/\s+/g, " ").trim()}`,
     "check its name and version, and that the registry can be reached",

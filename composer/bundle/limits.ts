@@ -1,4 +1,4 @@
-import { Refusal } from "./problem.ts";
+import { BundleError } from "./problem.ts";
 
 const MiB = 1024 * 1024;
 
@@ -17,8 +17,8 @@ export function inMiB(bytes: number): string {
   return `${bytes / MiB} MiB`;
 }
 
-export function tooLarge(limit: string): Refusal {
-  return new Refusal(
+export function tooLarge(limit: string): BundleError {
+  return new BundleError(
     "bundle-too-large",
     `the bundle passes the limit of ${limit}`,
     "read large data at run time, from a granted path",

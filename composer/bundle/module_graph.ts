@@ -9,9 +9,9 @@ import type { Judge, Take } from "./boundary.ts";
 import { textAt } from "./config_file.ts";
 import { decodeSource } from "./decode_source.ts";
 import { hasSideEffects } from "./package_files.ts";
-import { isWithin } from "./paths.ts";
+import { isWithin } from "../base/paths.ts";
 import { META_SPECIFIER, metaModule, type Module, prepareSource } from "./prepare_source.ts";
-import { Refusal } from "./problem.ts";
+import { BundleError } from "./problem.ts";
 import { nearestConfig } from "./project.ts";
 import { ESM_MARK, GENERATED } from "./reported_paths.ts";
 import { nativeAddon, resolveImport, type Source, type Surroundings } from "./resolver.ts";
@@ -120,7 +120,7 @@ export class ModuleGraph {
   #admitGlobbed({ path, with: attributes }: esbuild.OnLoadArgs): Source {
     const { observer, globbed } = this.#options;
     const real = observer.file(path);
-    if (!real) throw new Refusal("unsupported-import", `${path} is not a regular file`);
+    if (!real) throw new BundleError("unsupported-import", `${path} is not a regular file`);
     const owner = this.sources.values().map((source) => source.package)
       .find((owner) => owner && isWithin(real, owner.root));
     const source = { path: real, package: owner };
@@ -170,9 +170,9 @@ function loaderFor(source: Source, attributes: Record<string, string>): esbuild.
   return extension === "" && source.package?.local === false ? "js" : CODE_LOADERS.get(extension);
 }
 
-function unsupported(path: string, isEntry = false): Refusal {
+function unsupported(path: string, isEntry = false): BundleError {
   if (extname(path) === ".node") return nativeAddon(path);
-  return new Refusal(
+  return new BundleError(
     "unsupported-import",
     `${path} is not TypeScript or JavaScript`,
     isEntry ? undefined : 'import data `with { type: "json" }`, "text" or "bytes"',
@@ -184,7 +184,7 @@ function generated(path: string, contents: string): esbuild.OnResolveResult {
 }
 
 /** A module that fails only if it is run, as the `require` or `import()` would under Deno. */
-function failing({ message }: Refusal, code: string): string {
+function failing({ message }: BundleError, code: string): string {
   return `module.exports = null;
     throw Object.assign(new Error(${JSON.stringify(message)}), { code: "${code}" });`;
 }
@@ -195,7 +195,9 @@ function reporting<T>(step: () => T): T | { errors: esbuild.PartialMessage[] } {
     return step();
   } catch (error) {
     const { message } = error as Error;
-    const detail = error instanceof Refusal ? error : new Refusal("unreadable-import", message);
+    const detail = error instanceof BundleError
+      ? error
+      : new BundleError("unreadable-import", message);
     return { errors: [{ text: message, detail }] };
   }
 }

@@ -2,9 +2,9 @@
  * A build sees the disk only through an `Observer`, which notes each answer, "nothing there"
  * included. While all those answers hold, building again would give the same result.
  */
-import { digest } from "./digest.ts";
+import { digest } from "../base/digest.ts";
 import { BUNDLE_LIMITS, inMiB, tooLarge } from "./limits.ts";
-import { isWithin } from "./paths.ts";
+import { isWithin } from "../base/paths.ts";
 
 export interface Observations {
   /** Where each path led: a real path, with a closing slash for a folder, or "" for nowhere. */

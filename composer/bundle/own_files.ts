@@ -1,9 +1,9 @@
 /** The files of Bulkhead that go into bundles. */
-import { ownFile } from "../root.ts";
-import { isWithin } from "./paths.ts";
+import { ownFile } from "../base/root.ts";
+import { isWithin } from "../base/paths.ts";
 import { STANDARD_PLUGINS } from "./standard_plugins.ts";
 
-export const LOADER: string = ownFile("plugins/runtime/loader.ts");
+export const LOADER: string = ownFile("runtime/loader.ts");
 
 /** What a plugin may import from Bulkhead, and the file behind each name. */
 export const OWN_MODULES: ReadonlyMap<string, string> = new Map([
@@ -11,7 +11,7 @@ export const OWN_MODULES: ReadonlyMap<string, string> = new Map([
   ...STANDARD_PLUGINS.map((name) => [`bulkhead/${name}`, `plugins/${name}/mod.ts`] as const),
 ]);
 
-const OWN_FOLDERS = [ownFile("plugins"), ownFile("schemas")];
+const OWN_FOLDERS = [ownFile("plugins"), ownFile("runtime"), ownFile("schemas")];
 
 export function isOwn(path: string): boolean {
   return OWN_FOLDERS.some((folder) => isWithin(path, folder));

@@ -1,5 +1,5 @@
 import validRange from "semver/ranges/valid.js";
-import { Refusal } from "./problem.ts";
+import { BundleError } from "./problem.ts";
 
 export interface PackageSpecifier {
   name: string;
@@ -16,7 +16,7 @@ export function parsePackageSpecifier(specifier: string): PackageSpecifier {
   const [, scheme, name, range, subpath = ""] = SPECIFIER.exec(specifier) ?? [];
   const badRange = range !== undefined && !validRange(range) && !/^[\w.-]+$/.test(range);
   if (!name || badRange || (scheme === "jsr" && !name.startsWith("@"))) {
-    throw new Refusal("import-not-found", `"${specifier}" names neither a file nor a package`);
+    throw new BundleError("import-not-found", `"${specifier}" names neither a file nor a package`);
   }
   // JSR serves each of its packages to npm clients under this name.
   const npmName = scheme === "jsr" ? `@jsr/${name.slice(1).replace("/", "__")}` : name;

@@ -7,8 +7,8 @@ import type { Fetched } from "./fetch_packages.ts";
 import type { Observer } from "./observations.ts";
 import type { Package } from "./package_files.ts";
 import { type PackageSpecifier, parsePackageSpecifier } from "./package_specifier.ts";
-import { isWithin, upwardFrom } from "./paths.ts";
-import { Refusal } from "./problem.ts";
+import { isWithin, upwardFrom } from "../base/paths.ts";
+import { BundleError } from "./problem.ts";
 import { declaredIn, findDependency } from "./project.ts";
 
 /** The folder of a package in `node_modules`, at the start of a path. */
@@ -72,7 +72,7 @@ export class Packages {
       return root === undefined ? undefined : this.#at(root, { local: true });
     }
     if (/[:/]/.test(alias.range ?? "")) {
-      throw new Refusal(
+      throw new BundleError(
         "package-unavailable",
         `cannot fetch ${name} from "${wanted}", which is not a version in a registry`,
         "install it into node_modules first",
@@ -87,7 +87,7 @@ export class Packages {
     const specifier = `npm:${name}${simple ? `@${simple}` : ""}`;
     this.wanted.add(specifier);
     const answer = this.#fetched.requested.get(specifier);
-    if (answer instanceof Refusal) throw answer;
+    if (answer instanceof BundleError) throw answer;
     return answer ? this.#at(answer.root) : "pending";
   }
 
@@ -106,7 +106,7 @@ export class Packages {
   #at(root: string, { local } = { local: false }): Package {
     const manifest = readConfig(this.#observer, join(root, "package.json"));
     if (local && !manifest) {
-      throw new Refusal("import-not-found", `${root} is not a package: it has no package.json`);
+      throw new BundleError("import-not-found", `${root} is not a package: it has no package.json`);
     }
     return { root, manifest: manifest ?? {}, local };
   }

@@ -10,7 +10,7 @@ export interface BundleProblem {
 }
 
 /** Why an import cannot be bundled. It becomes a problem at the place of that import. */
-export class Refusal extends Error {
+export class BundleError extends Error {
   constructor(readonly code: string, message: string, readonly hint?: string) {
     super(message);
   }

@@ -6,8 +6,8 @@ import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { asConfig, type Config, readConfig, textAt } from "./config_file.ts";
 import type { Observer } from "./observations.ts";
-import { isWithin, upwardFrom } from "./paths.ts";
-import { Refusal } from "./problem.ts";
+import { isWithin, upwardFrom } from "../base/paths.ts";
+import { BundleError } from "./problem.ts";
 
 const DEPENDENCY_KEYS = [
   "dependencies",
@@ -89,7 +89,10 @@ function importMapIn(
   if (!named) return { map: config, base: pathToFileURL(join(folder, "/")).href };
   const file = observer.file(resolve(folder, named));
   if (!file || !isWithin(file, folder)) {
-    throw new Refusal("bad-project-file", `the import map "${named}" is not a file in ${folder}`);
+    throw new BundleError(
+      "bad-project-file",
+      `the import map "${named}" is not a file in ${folder}`,
+    );
   }
   return { map: readConfig(observer, file)!, base: pathToFileURL(file).href };
 }

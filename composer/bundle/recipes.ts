@@ -3,9 +3,9 @@
  * key, so one that is cut short, edited or meant for another entry counts as none.
  */
 import { join } from "node:path";
-import { cacheFolder } from "../cache_folder.ts";
-import { markUsed, pruneUnused, writeAtomically } from "./cache_files.ts";
-import { digest } from "./digest.ts";
+import { cacheFolder } from "../base/cache_folder.ts";
+import { markUsed, pruneUnused, writeAtomically } from "../base/cache_files.ts";
+import { digest } from "../base/digest.ts";
 
 export async function storeRecipe(key: string, recipe: object): Promise<void> {
   const body = JSON.stringify(recipe);

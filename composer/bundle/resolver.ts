@@ -5,7 +5,7 @@
 import { isBuiltin } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { ownFile } from "../root.ts";
+import { ownFile } from "../base/root.ts";
 import { asConfig, textAt } from "./config_file.ts";
 import type { Observer } from "./observations.ts";
 import { isOwn, OWN_MODULES } from "./own_files.ts";
@@ -13,8 +13,8 @@ import { exportedPath, isNativeAddon, type Package, probe } from "./package_file
 import { lookUpPackageMap } from "./package_map.ts";
 import { parsePackageSpecifier } from "./package_specifier.ts";
 import type { Packages } from "./packages.ts";
-import { isWithin } from "./paths.ts";
-import { Refusal } from "./problem.ts";
+import { isWithin } from "../base/paths.ts";
+import { BundleError } from "./problem.ts";
 import { mapImport, nearestConfig } from "./project.ts";
 
 export interface Source {
@@ -40,7 +40,7 @@ type Resolution =
   /** Its package has yet to be fetched. */
   | { kind: "pending" }
   /** `sought` is where the file would have been. */
-  | { kind: "missing"; refusal: Refusal; sought?: Source };
+  | { kind: "missing"; refusal: BundleError; sought?: Source };
 
 export interface Surroundings {
   observer: Observer;
@@ -73,7 +73,7 @@ function resolveMapped(request: Import, around: Surroundings): Resolution {
   }
   if (scheme === "data") return { kind: "external", specifier };
   if (scheme === "http" || scheme === "https") {
-    throw new Refusal(
+    throw new BundleError(
       "remote-import",
       `cannot import ${specifier}: a bundle takes nothing from a URL`,
       "use an npm: package, or save the module beside the plugin",
@@ -85,7 +85,7 @@ function resolveMapped(request: Import, around: Surroundings): Resolution {
 function resolveOwn(specifier: string, { observer }: Surroundings): Resolution {
   const file = OWN_MODULES.get(specifier);
   if (file) return resolveFile({ path: ownFile(file), own: true }, { specifier, observer });
-  throw new Refusal(
+  throw new BundleError(
     "import-not-found",
     `a plugin cannot import "${specifier}"`,
     `it can import ${[...OWN_MODULES.keys()].join(", ")}`,
@@ -157,8 +157,8 @@ function isOptional(name: string, dependent: Package | undefined): boolean {
     asConfig(asConfig(peerDependenciesMeta)[name]).optional === true;
 }
 
-export function nativeAddon(what: string): Refusal {
-  return new Refusal(
+export function nativeAddon(what: string): BundleError {
+  return new BundleError(
     "native-addon",
     `${what} is a native addon, which would run outside the sandbox`,
     "use a package written in JavaScript or WebAssembly",
@@ -169,5 +169,5 @@ function missing(
   message: string,
   hint = "check how the import is spelt",
 ): Resolution & { kind: "missing" } {
-  return { kind: "missing", refusal: new Refusal("import-not-found", message, hint) };
+  return { kind: "missing", refusal: new BundleError("import-not-found", message, hint) };
 }

@@ -5,7 +5,7 @@
 import { pathToFileURL } from "node:url";
 import { decode, encode, type SourceMapSegment } from "@jridgewell/sourcemap-codec";
 import { isOwn } from "./own_files.ts";
-import { isWithin } from "./paths.ts";
+import { isWithin } from "../base/paths.ts";
 import { fileBehind } from "./reported_paths.ts";
 
 interface Origin {

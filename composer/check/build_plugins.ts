@@ -4,11 +4,11 @@ import type { ConfigIssue, Manifest } from "../../schemas/manifest.ts";
 import { bundle, type BundleProblem } from "../bundle/bundle.ts";
 import { STANDARD_PLUGINS } from "../bundle/standard_plugins.ts";
 import type { Path } from "../description/tree.ts";
-import type { Bundle } from "../plan.ts";
+import type { Bundle } from "../plan/plan.ts";
 import { describe } from "../sandbox/describe.ts";
 import { type DescribeFailure, readFailure } from "./describe_failure.ts";
 import { forbiddenPaths } from "./forbidden_paths.ts";
-import { kindOnDisk } from "./paths.ts";
+import { kindOnDisk } from "../base/paths.ts";
 import type { Subject } from "./subject.ts";
 
 /** A main or a server, with whatever could be learnt about it. */

@@ -4,12 +4,12 @@ import type { Finding } from "../description/finding.ts";
 import { type Document, readDescription } from "../description/read_description.ts";
 import { readText } from "../description/read_text.ts";
 import type { Variables } from "../description/variables.ts";
-import type { Plan } from "../plan.ts";
+import type { Plan } from "../plan/plan.ts";
 import { buildPlugins, type Built, type Progress } from "./build_plugins.ts";
 import { type Diagnostic, hasErrors, Lines } from "./diagnostic.ts";
 import { arrange, locateFindings, locateProblem, pluginLocator } from "./locate.ts";
 import { makePlan } from "./make_plan.ts";
-import { realPath } from "./paths.ts";
+import { realPath } from "../base/paths.ts";
 import { RULES } from "./rules.ts";
 import { subjectOf } from "./subject.ts";
 

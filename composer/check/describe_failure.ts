@@ -1,5 +1,5 @@
 import { pathToFileURL } from "node:url";
-import type { Bundle } from "../plan.ts";
+import type { Bundle } from "../plan/plan.ts";
 
 /** Why a plugin could not be loaded to be described. */
 export interface DescribeFailure {

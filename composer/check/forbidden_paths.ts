@@ -1,4 +1,4 @@
-import { upwardFrom } from "../bundle/paths.ts";
+import { upwardFrom } from "../base/paths.ts";
 import { isFileGrant, type Subject } from "./subject.ts";
 
 /**

@@ -2,10 +2,9 @@
 import { dirname, isAbsolute, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import metadata from "../../package.json" with { type: "json" };
-import { upwardFrom } from "../bundle/paths.ts";
-import { printable } from "../printable.ts";
+import { printable } from "../base/printable.ts";
 import type { Diagnostic } from "./diagnostic.ts";
-import { displayPath, kindOnDisk, realPath } from "./paths.ts";
+import { displayPath, kindOnDisk, realPath, upwardFrom } from "../base/paths.ts";
 
 /** A workflow command of GitHub Actions, which annotates the line in a pull request. */
 export function formatGithub(diagnostic: Diagnostic): string {

@@ -1,4 +1,4 @@
-import { printable } from "../printable.ts";
+import { printable } from "../base/printable.ts";
 import type { Diagnostic } from "./diagnostic.ts";
 
 const COLOURS = { error: 31, warning: 33 };

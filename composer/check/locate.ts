@@ -6,7 +6,7 @@ import type { Problem } from "../description/problem.ts";
 import { readText } from "../description/read_text.ts";
 import { follow, type Node } from "../description/tree.ts";
 import { type Diagnostic, Lines } from "./diagnostic.ts";
-import { displayPath } from "./paths.ts";
+import { displayPath } from "../base/paths.ts";
 
 interface SourceFile {
   file: string;

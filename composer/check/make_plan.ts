@@ -1,9 +1,9 @@
-import { masksOf } from "../description/conceal.ts";
+import { masksOf } from "../description/masks.ts";
 import type { Fill } from "../description/expand.ts";
-import type { PdPlan, Plan, ServerPlan } from "../plan.ts";
+import type { PdPlan, Plan, ServerPlan } from "../plan/plan.ts";
 import { type Built, type Plugin, sourceFolders } from "./build_plugins.ts";
-import { permissionsOf } from "./grants.ts";
-import { isWithinAny } from "./paths.ts";
+import { permissionsOf } from "../description/grants.ts";
+import { isWithinAny } from "../base/paths.ts";
 import { isFileGrant } from "./subject.ts";
 import { identityOf, policyOf } from "./walk.ts";
 

@@ -1,11 +1,12 @@
 import { dirname } from "node:path";
-import { concealer, masksOf } from "../description/conceal.ts";
+import { concealer } from "../base/concealer.ts";
+import { masksOf } from "../description/masks.ts";
 import type { Finding } from "../description/finding.ts";
 import type { Document } from "../description/read_description.ts";
 import { follow, type Path } from "../description/tree.ts";
 import type { Fill } from "../description/expand.ts";
-import { type Grant, listGrants } from "./grants.ts";
-import { type LinkScan, scanLinks } from "./scan_links.ts";
+import { type Grant, listGrants } from "../description/grants.ts";
+import { type LinkScan, scanLinks } from "../base/scan_links.ts";
 
 /** A description, with the indexes that keep every rule's work linear. */
 export interface Subject extends Document {
@@ -30,8 +31,6 @@ export interface Subject extends Document {
 
 /** One thing that `check` looks for. */
 export type Rule<Input = Subject> = (input: Input) => Iterable<Finding>;
-
-export const PROTECTED_SERVERS = "ProtServ";
 
 export function subjectOf(document: Document, file: string): Subject {
   const { description, root, fills, damage } = document;

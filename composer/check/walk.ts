@@ -1,10 +1,15 @@
 /** The nested parts of a description, one at a time, each with its path. */
 import type { Description, PolicyDescription } from "../../schemas/description.ts";
-import type { Conditions, Identity, Policy } from "../../schemas/policy.ts";
 import { follow, type Path } from "../description/tree.ts";
-import type { RdePlan } from "../plan.ts";
+import type { RdePlan } from "../plan/plan.ts";
 import type { Built } from "./build_plugins.ts";
-import { PROTECTED_SERVERS, type Subject } from "./subject.ts";
+import {
+  type Conditions,
+  type Identity,
+  type Policy,
+  PROTECTED_SERVERS,
+} from "../../schemas/policy.ts";
+import type { Subject } from "./subject.ts";
 
 interface DeclaredRde extends RdePlan {
   pd: string;

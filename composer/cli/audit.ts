@@ -1,13 +1,14 @@
 import { auditPlan } from "../audit/audit.ts";
-import { loadBaseline } from "../audit/baseline.ts";
+import { loadBaseline } from "../check/baseline.ts";
 import { auditReport, growthReport } from "../audit/format_audit.ts";
 import { findGrowth } from "../audit/growth.ts";
 import { asMarkdown, asText, type Report } from "../audit/report.ts";
 import { snapshot } from "../audit/snapshot.ts";
 import { tally } from "../check/format_text.ts";
 import { follow } from "../description/tree.ts";
-import { printableJson } from "../printable_json.ts";
-import { type Arguments, type Command, Failure, UsageError } from "./command.ts";
+import { printableJson } from "../base/printable.ts";
+import { Failure, UsageError } from "../base/errors.ts";
+import type { Arguments, Command } from "./command.ts";
 import { checkWithProgress, PLAN_FLAGS, printDiagnostics, readVariables } from "./load_plan.ts";
 
 export default {

@@ -1,6 +1,7 @@
-import { printableJson } from "../printable_json.ts";
+import { printableJson } from "../base/printable.ts";
 import { operate } from "../supervisor/operator_client.ts";
-import { type Command, Failure, UsageError } from "./command.ts";
+import { Failure, UsageError } from "../base/errors.ts";
+import type { Command } from "./command.ts";
 
 const MAX_SECONDS = 86_400;
 

@@ -3,10 +3,10 @@ import { type Diagnostic, hasErrors } from "../check/diagnostic.ts";
 import { findDescriptions } from "../check/find_descriptions.ts";
 import { formatGithub, toSarif } from "../check/format_ci.ts";
 import { formatText, tally, wantsColour } from "../check/format_text.ts";
-import { kindOnDisk } from "../check/paths.ts";
-import { printableJson } from "../printable_json.ts";
-import { printable } from "../printable.ts";
-import { type Command, Failure } from "./command.ts";
+import { kindOnDisk } from "../base/paths.ts";
+import { printable, printableJson } from "../base/printable.ts";
+import { Failure } from "../base/errors.ts";
+import type { Command } from "./command.ts";
 import { checkWithProgress, PLAN_FLAGS, readVariables } from "./load_plan.ts";
 
 export default {

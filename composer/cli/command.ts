@@ -1,4 +1,4 @@
-/** What a command is, and the two ways in which it fails with a message and no stack trace. */
+/** What a command is. */
 
 export interface Flag {
   help: string;
@@ -26,9 +26,3 @@ export interface Command {
   /** Returns the exit status. */
   run(args: Arguments): Promise<number>;
 }
-
-/** The command line is wrong. The exit status is 2. */
-export class UsageError extends Error {}
-
-/** The description, the system or the machine is at fault. The exit status is 1. */
-export class Failure extends Error {}

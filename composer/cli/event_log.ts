@@ -1,6 +1,5 @@
 /** How `up` shows what happens. A PD's lines start with `[`, the composer's never do. */
-import { printableJson } from "../printable_json.ts";
-import { printable } from "../printable.ts";
+import { printable, printableJson } from "../base/printable.ts";
 import type { SystemEvent } from "../supervisor/system.ts";
 
 export interface LogLine {

@@ -3,8 +3,7 @@
  * a file instead of writing to it, and git may replace a whole folder.
  */
 import { dirname } from "node:path";
-import { isWithin, upwardFrom } from "../bundle/paths.ts";
-import { nearestFolder } from "../check/paths.ts";
+import { isWithin, nearestFolder, upwardFrom } from "../base/paths.ts";
 
 interface WatchListener {
   /** `known` is false for a mere neighbour of the files. */

@@ -1,8 +1,9 @@
 import { type Impact, impactOf } from "../audit/impact.ts";
 import { asText, type Report } from "../audit/report.ts";
 import { nearest } from "../description/nearest.ts";
-import { printableJson } from "../printable_json.ts";
-import { type Command, Failure } from "./command.ts";
+import { printableJson } from "../base/printable.ts";
+import { Failure } from "../base/errors.ts";
+import type { Command } from "./command.ts";
 import { loadPlan, PLAN_FLAGS } from "./load_plan.ts";
 
 export default {

@@ -5,8 +5,9 @@ import { formatText, tally, wantsColour } from "../check/format_text.ts";
 import { parseEnvFile } from "../description/env_file.ts";
 import { readText } from "../description/read_text.ts";
 import type { Variables } from "../description/variables.ts";
-import type { Plan } from "../plan.ts";
-import { type Arguments, Failure, type Flag } from "./command.ts";
+import type { Plan } from "../plan/plan.ts";
+import { Failure } from "../base/errors.ts";
+import type { Arguments, Flag } from "./command.ts";
 import { startProgress } from "./progress.ts";
 
 export const PLAN_FLAGS: Record<string, Flag> = {

@@ -1,12 +1,12 @@
 import { abridge } from "../model/diagram.ts";
 import { type FaultRadius, faultRadius } from "../model/fault_radius.ts";
-import { loadModel } from "../model/load_model.ts";
+import { loadModel } from "./load_model.ts";
 import { indexModel } from "../model/model_index.ts";
 import type { ModelNode, ModelState } from "../model/model_state.ts";
-import { printableJson } from "../printable_json.ts";
+import { printable, printableJson } from "../base/printable.ts";
 import { resourceSimilarity, type Similarity } from "../model/resource_similarity.ts";
-import { printable } from "../printable.ts";
-import { type Command, Failure } from "./command.ts";
+import { Failure } from "../base/errors.ts";
+import type { Command } from "./command.ts";
 
 export default {
   usage: "FILE PD PD",

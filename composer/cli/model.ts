@@ -1,9 +1,9 @@
 import { PICTURE_FORMATS } from "../model/diagram.ts";
-import { loadModel } from "../model/load_model.ts";
+import { loadModel } from "./load_model.ts";
 import { modelCsv } from "../model/model_csv.ts";
 import { modelDiagram } from "../model/model_diagram.ts";
 import type { ModelState } from "../model/model_state.ts";
-import { printableJson } from "../printable_json.ts";
+import { printableJson } from "../base/printable.ts";
 import { renderDiagram } from "../model/render_diagram.ts";
 import type { Command } from "./command.ts";
 

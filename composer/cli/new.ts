@@ -1,10 +1,11 @@
 import { delimiter, join } from "node:path";
-import { displayPath, kindOnDisk } from "../check/paths.ts";
-import { printable } from "../printable.ts";
+import { displayPath, kindOnDisk } from "../base/paths.ts";
+import { printable } from "../base/printable.ts";
 import { newServer } from "../scaffold/new_server.ts";
 import { newSystem, type Scaffold } from "../scaffold/new_system.ts";
 import { identifierOf } from "../scaffold/samples.ts";
-import { type Command, UsageError } from "./command.ts";
+import { UsageError } from "../base/errors.ts";
+import type { Command } from "./command.ts";
 
 const USUAL_NAMES = ["system.yaml", "system.yml", "system.json"];
 

@@ -1,5 +1,6 @@
 import { parseArgs } from "node:util";
-import { type Arguments, type Command, type Flag, UsageError } from "./command.ts";
+import { UsageError } from "../base/errors.ts";
+import type { Arguments, Command, Flag } from "./command.ts";
 
 /** Reads a command's words against its usage and flags. Throws a `UsageError` if they do not fit. */
 export function parseArguments(command: Command, words: string[]): Arguments {

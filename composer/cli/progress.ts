@@ -1,4 +1,4 @@
-import { printable } from "../printable.ts";
+import { printable } from "../base/printable.ts";
 
 const QUIET_MS = 300;
 const FRAME_MS = 100;

@@ -1,5 +1,4 @@
-import { printableJson } from "../printable_json.ts";
-import { printable } from "../printable.ts";
+import { printable, printableJson } from "../base/printable.ts";
 import { operate } from "../supervisor/operator_client.ts";
 import type { Command } from "./command.ts";
 import { table } from "./table.ts";

@@ -1,7 +1,8 @@
 import { serveOperator } from "../supervisor/operator_server.ts";
 import { createSystem } from "../supervisor/supervisor.ts";
 import type { System } from "../supervisor/system.ts";
-import { type Arguments, type Command, UsageError } from "./command.ts";
+import { UsageError } from "../base/errors.ts";
+import type { Arguments, Command } from "./command.ts";
 import { composerLine, jsonLine, type LogLine, textLine } from "./event_log.ts";
 import { loadPlan, PLAN_FLAGS } from "./load_plan.ts";
 import { startProgress } from "./progress.ts";

@@ -1,7 +1,7 @@
 /** From the parsed tree to plain data. Variables are filled in here, so they add no structure. */
 import type { Finding } from "./finding.ts";
 import { DESCRIPTION_LIMITS, tooDeep, tooExpanded } from "./limits.ts";
-import { Refusal } from "./problem.ts";
+import { UnreadableText } from "./problem.ts";
 import type { Node, Path, ScalarNode } from "./tree.ts";
 import { type Filled, fillVariables, type Variables } from "./variables.ts";
 
@@ -19,7 +19,7 @@ interface Expanded {
 
 const DECIMAL = /^-?(0|[1-9]\d{0,14})(\.\d{1,15})?$/;
 
-/** Throws a `Refusal` if the result would be past a limit. */
+/** Throws a `UnreadableText` if the result would be past a limit. */
 export function expand(root: Node, variables: Variables): Expanded {
   let room = DESCRIPTION_LIMITS.characters - measure(root);
   const fills: Fill[] = [];
@@ -29,7 +29,7 @@ export function expand(root: Node, variables: Variables): Expanded {
     if (typeof node.value !== "string") return literal(node, at, findings);
     if (!node.value.includes("$")) return node.value;
     const filled = fillVariables(node.value, variables, room);
-    if (!filled) throw new Refusal([tooExpanded(node.span)]);
+    if (!filled) throw new UnreadableText([tooExpanded(node.span)]);
     const { text, used, whole, faults } = filled;
     room -= text.length - node.value.length;
     for (const fault of faults) findings.push({ ...fault, at });
@@ -60,10 +60,10 @@ function measure(root: Node): number {
   function visit(node: Node, depth: number): void {
     if (node.kind === "scalar") characters += node.written.length;
     if (++values > DESCRIPTION_LIMITS.values || characters > DESCRIPTION_LIMITS.characters) {
-      throw new Refusal([tooExpanded(node.span)]);
+      throw new UnreadableText([tooExpanded(node.span)]);
     }
     if (node.kind === "scalar") return;
-    if (depth === DESCRIPTION_LIMITS.depth) throw new Refusal([tooDeep(node.span)]);
+    if (depth === DESCRIPTION_LIMITS.depth) throw new UnreadableText([tooDeep(node.span)]);
     if (node.kind === "list") return node.items.forEach((item) => visit(item, depth + 1));
     for (const [key, entry] of entriesOf(node, depth)) {
       characters += key.length;

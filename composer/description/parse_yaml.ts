@@ -6,7 +6,7 @@ import { Composer, type CST, isAlias, isMap, isScalar, Lexer, type ParsedNode, P
 import type { YAMLMap } from "yaml";
 import { explainSyntax } from "./explain_syntax.ts";
 import { DESCRIPTION_LIMITS, tooDeep, tooExpanded } from "./limits.ts";
-import { FILE_START, type Problem, Refusal, type Span } from "./problem.ts";
+import { FILE_START, type Problem, type Span, UnreadableText } from "./problem.ts";
 import type { Entry, MappingNode, Node, ScalarNode } from "./tree.ts";
 
 const PLAIN_TAG = /^!!(str|int|float|bool|null|map|seq)$/;
@@ -25,7 +25,9 @@ export function parseYaml(text: string): { root?: Node; problems: Problem[] } {
     const root = convert(onlyDocument(text), FILE_START, conversion);
     return { root, problems: conversion.problems };
   } catch (error) {
-    if (error instanceof Refusal) return { problems: [...conversion.problems, ...error.problems] };
+    if (error instanceof UnreadableText) {
+      return { problems: [...conversion.problems, ...error.problems] };
+    }
     throw error;
   }
 }
@@ -39,11 +41,11 @@ function onlyDocument(text: string): ParsedNode {
       message,
       offset: pos[0],
     }));
-    if (faults.length > 0) throw new Refusal(explainSyntax(text, faults));
+    if (faults.length > 0) throw new UnreadableText(explainSyntax(text, faults));
     const { contents, range: [start] } = document;
     if (contents === null || (isScalar(contents) && contents.source === "")) continue;
     if (documents.push(contents) === 1) continue;
-    throw new Refusal([{
+    throw new UnreadableText([{
       code: "second-document",
       message: "a second YAML document starts here, but a file describes one system",
       hint: "remove this --- line, or move what follows it to a file of its own",
@@ -51,7 +53,7 @@ function onlyDocument(text: string): ParsedNode {
     }]);
   }
   if (documents.length === 1) return documents[0];
-  throw new Refusal([{
+  throw new UnreadableText([{
     code: "empty-description",
     message: "this file is empty",
     hint: "a description needs version, name and pds",
@@ -74,9 +76,11 @@ function* tokens(text: string): Generator<CST.Token> {
     const finished = [...parser.next(lexeme)];
     if (tags.length === 0) yield* finished;
     // The stack also holds the document and the scalar in hand.
-    if (parser.stack.length > DESCRIPTION_LIMITS.depth + 2) throw new Refusal([tooDeep(span)]);
+    if (parser.stack.length > DESCRIPTION_LIMITS.depth + 2) {
+      throw new UnreadableText([tooDeep(span)]);
+    }
   }
-  if (tags.length > 0) throw new Refusal(tags);
+  if (tags.length > 0) throw new UnreadableText(tags);
   yield* parser.end();
 }
 
@@ -116,7 +120,7 @@ function convert(source: ParsedNode | null, near: Span, conversion: Conversion):
 function resolveAlias(name: string, span: Span, { anchors }: Conversion): Node {
   const node = anchors.get(name);
   if (node) return node;
-  throw new Refusal([{
+  throw new UnreadableText([{
     code: "bad-alias",
     message: anchors.has(name)
       ? `the alias *${name} is inside its own anchor`
@@ -135,7 +139,7 @@ function convertMapping(source: YAMLMap.Parsed, span: Span, conversion: Conversi
     if (key.kind !== "scalar") {
       const hint = "quote it if it is meant as text";
       const message = "a key must be text, not a list or a mapping";
-      throw new Refusal([{ code: "yaml-syntax", message, hint, span: key.span }]);
+      throw new UnreadableText([{ code: "yaml-syntax", message, hint, span: key.span }]);
     }
     if (key.written === "<<" && !key.quoted) {
       merge(entries, { key: key.span, node }, conversion);
@@ -160,10 +164,17 @@ function merge(entries: Map<string, Entry>, from: Required<Entry>, conversion: C
   for (const node of from.node.kind === "list" ? from.node.items : [from.node]) {
     if (node.kind !== "mapping") {
       const message = "the merge key << takes a mapping, or a list of mappings";
-      throw new Refusal([{ code: "bad-alias", message, hint: "write <<: *NAME", span: from.key }]);
+      throw new UnreadableText([{
+        code: "bad-alias",
+        message,
+        hint: "write <<: *NAME",
+        span: from.key,
+      }]);
     }
     conversion.merged += node.entries.size + 1;
-    if (conversion.merged > DESCRIPTION_LIMITS.values) throw new Refusal([tooExpanded(from.key)]);
+    if (conversion.merged > DESCRIPTION_LIMITS.values) {
+      throw new UnreadableText([tooExpanded(from.key)]);
+    }
     for (const [name, entry] of node.entries) if (!entries.has(name)) entries.set(name, entry);
   }
 }

@@ -17,7 +17,7 @@ export interface Problem {
 export const FILE_START: Span = { start: 0, end: 0 };
 
 /** Ends the reading: what follows such a problem cannot be read with any confidence. */
-export class Refusal extends Error {
+export class UnreadableText extends Error {
   constructor(readonly problems: Problem[]) {
     super(problems[0].message);
   }

@@ -3,7 +3,7 @@ import { Damage } from "./damage.ts";
 import { expand, type Fill } from "./expand.ts";
 import type { Finding } from "./finding.ts";
 import { parseYaml } from "./parse_yaml.ts";
-import { type Problem, Refusal } from "./problem.ts";
+import { type Problem, UnreadableText } from "./problem.ts";
 import type { Node } from "./tree.ts";
 import { validateShape } from "./validate_shape.ts";
 import type { Variables } from "./variables.ts";
@@ -34,7 +34,7 @@ export function readDescription(text: string, variables: Variables): Reading {
     const document = { description, root, fills, damage };
     return { document, problems, findings: [...findings, ...unfit] };
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof UnreadableText)) throw error;
     return { problems: [...problems, ...error.problems], findings: [] };
   }
 }

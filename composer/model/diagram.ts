@@ -1,5 +1,5 @@
 /** A picture before it has a format. DOT, Mermaid and SVG are all written from one of these. */
-import { printable } from "../printable.ts";
+import { printable } from "../base/printable.ts";
 
 export interface Diagram {
   title: string;

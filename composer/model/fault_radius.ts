@@ -1,5 +1,5 @@
-import { Failure } from "../cli/command.ts";
-import { append } from "../group.ts";
+import { Failure } from "../base/errors.ts";
+import { append } from "../base/group.ts";
 import type { ModelIndex, Request } from "./model_index.ts";
 import type { ModelNode } from "./model_state.ts";
 

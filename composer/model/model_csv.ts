@@ -1,5 +1,5 @@
 /** The model state in the CSV that CellulOS's tools read and write. */
-import { printable } from "../printable.ts";
+import { printable } from "../base/printable.ts";
 import type { ModelEdge, ModelNode, ModelState } from "./model_state.ts";
 
 export const COLUMNS = [

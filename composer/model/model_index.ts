@@ -1,4 +1,4 @@
-import { append } from "../group.ts";
+import { append } from "../base/group.ts";
 import type { ModelEdge, ModelNode, ModelState } from "./model_state.ts";
 
 /** A model state arranged for walking. */

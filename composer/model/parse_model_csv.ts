@@ -1,5 +1,5 @@
 import { CsvError, parse } from "csv-parse/sync";
-import { Failure } from "../cli/command.ts";
+import { Failure } from "../base/errors.ts";
 import { cellText, COLUMNS, EDGE_TYPES, NODE_TYPES } from "./model_csv.ts";
 import type { ModelEdge, ModelNode, ModelState } from "./model_state.ts";
 

@@ -1,5 +1,5 @@
-import { showFor } from "../audit/show.ts";
-import { type PdPlan, PERMISSION_KINDS, type Plan, type RdePlan } from "../plan.ts";
+import { showFor } from "../plan/show.ts";
+import { type PdPlan, PERMISSION_KINDS, type Plan, type RdePlan } from "../plan/plan.ts";
 import { abridge, type Diagram, type DiagramEdge, type DiagramNode } from "./diagram.ts";
 
 /**

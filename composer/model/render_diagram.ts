@@ -1,4 +1,4 @@
-import { Failure } from "../cli/command.ts";
+import { Failure } from "../base/errors.ts";
 import type { Diagram } from "./diagram.ts";
 import { diagramDot } from "./diagram_dot.ts";
 import { diagramMermaid } from "./diagram_mermaid.ts";

@@ -1,9 +1,8 @@
-/** Works out what a PD's process tells Landlock. plugins/runtime/confine.ts says why. */
+/** Works out what a PD's process tells Landlock. runtime/confine.ts says why. */
 import { dirname } from "node:path";
 import type { Confinement } from "../../schemas/control.ts";
-import { isWithin } from "../bundle/paths.ts";
-import { nearestFolder, realPath } from "../check/paths.ts";
-import type { Permissions } from "../plan.ts";
+import { isWithin, nearestFolder, realPath } from "../base/paths.ts";
+import type { Permissions } from "../plan/plan.ts";
 import { grantedVariables } from "./environment.ts";
 import { libcPath } from "./libc.ts";
 

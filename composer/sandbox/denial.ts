@@ -1,6 +1,6 @@
 import { relative, resolve } from "node:path";
-import { isWithin } from "../bundle/paths.ts";
-import { isReservedVariable } from "./environment.ts";
+import { isWithin } from "../base/paths.ts";
+import { isReservedVariable } from "../plan/env_grants.ts";
 
 const DENIAL = /Requires (read|write|net|env|sys|run|ffi) access(?: to "([^"]{1,500})")?/;
 

@@ -5,9 +5,9 @@
  * template that no plugin has ever run in.
  */
 import { basename, join } from "node:path";
-import { remove, unwritableCache } from "../bundle/cache_files.ts";
-import { cacheFolder } from "../cache_folder.ts";
-import { kindOnDisk } from "../check/paths.ts";
+import { remove, unwritableCache } from "../base/cache_files.ts";
+import { cacheFolder } from "../base/cache_folder.ts";
+import { kindOnDisk } from "../base/paths.ts";
 import type { Sandbox } from "./confinement.ts";
 
 /** What a template was compiled from. V8 refuses code that was cached under another heap limit. */

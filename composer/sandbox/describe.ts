@@ -3,10 +3,10 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { PdAnswers } from "../../schemas/control.ts";
 import { bundleLoader } from "../bundle/bundle.ts";
-import { markUsed, pruneUnused, writeAtomically } from "../bundle/cache_files.ts";
-import { digest } from "../bundle/digest.ts";
-import { cacheFolder } from "../cache_folder.ts";
-import type { Bundle } from "../plan.ts";
+import { markUsed, pruneUnused, writeAtomically } from "../base/cache_files.ts";
+import { digest } from "../base/digest.ts";
+import { cacheFolder } from "../base/cache_folder.ts";
+import type { Bundle } from "../plan/plan.ts";
 
 const MEMORY_LIMIT = 512 * 1024 * 1024;
 

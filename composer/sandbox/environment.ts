@@ -1,27 +1,8 @@
 /** Which environment variables a PD gets, and which its Deno starts with. */
-
-/** Those that configure Deno, the dynamic linker or the composer. A trailing `*` is any ending. */
-export const RESERVED_VARIABLES = [
-  "DENO_*",
-  "LD_*",
-  "DYLD_*",
-  "BULKHEAD_PD",
-  "NODE_OPTIONS",
-  "NODE_CHANNEL_*",
-  "NODE_UNIQUE_ID",
-];
+import { isReservedVariable, matches } from "../plan/env_grants.ts";
 
 /** Marks a process as a PD, or as one that a PD started, for the operator's socket to refuse. */
 export const PD_MARK = "BULKHEAD_PD=1";
-
-/** Whether no PD is ever given this variable. */
-export function isReservedVariable(name: string): boolean {
-  return RESERVED_VARIABLES.some((pattern) => matches(pattern, name));
-}
-
-export function matches(pattern: string, name: string): boolean {
-  return pattern.endsWith("*") ? name.startsWith(pattern.slice(0, -1)) : name === pattern;
-}
 
 /** The composer's variables that an `env` grant covers. */
 export function grantedVariables(grant: string[] | true | undefined): [string, string][] {

@@ -2,7 +2,7 @@
 import { Socket } from "node:net";
 import type { ComposerMessage } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
-import { remove } from "../bundle/cache_files.ts";
+import { remove } from "../base/cache_files.ts";
 import { confinementOf, type Sandbox } from "./confinement.ts";
 import { type ControlListener, ControlSocket } from "./control_socket.ts";
 import { makeDenoDir } from "./deno_dir.ts";

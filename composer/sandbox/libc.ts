@@ -2,7 +2,7 @@
  * The C library, and its socket calls that Deno does not offer. With them the composer makes channels that have no
  * address, and reads its PDs through a bounded reader of its own. The layouts are 64-bit Linux's.
  */
-import { Failure } from "../cli/command.ts";
+import { Failure } from "../base/errors.ts";
 
 const AF_UNIX = 1;
 const SOCK_STREAM = 1;

@@ -13,7 +13,7 @@ import {
 import type { Exit, PdProcess, ProcessListener } from "./launch.ts";
 
 /** A request that failed, on either side of a control channel. */
-export class Refusal extends Error {
+export class RequestError extends Error {
   constructor(readonly code: string, message: string, readonly reason?: string) {
     super(message);
   }
@@ -64,7 +64,7 @@ export class PdLink {
     this.process.send(message, socket);
   }
 
-  /** Rejects with a `Refusal` if the PD fails the request or ends first. */
+  /** Rejects with a `RequestError` if the PD fails the request or ends first. */
   ask<Request extends ComposerRequest>(
     request: Request,
     socket?: number,
@@ -94,7 +94,7 @@ export class PdLink {
     if (!failure && !answer.success) return this.#listener.violation("it sent a malformed answer");
     this.#asked.delete(id);
     if (BULKY.includes(asked.type)) this.#bulky--;
-    if (failure) asked.reject(new Refusal(failure.code, failure.message));
+    if (failure) asked.reject(new RequestError(failure.code, failure.message));
     else asked.resolve(answer.data);
   }
 
@@ -106,7 +106,7 @@ export class PdLink {
 
   #rejectAll(): void {
     for (const { reject } of this.#asked.values()) {
-      reject(new Refusal("SERVER_TERMINATED", "it ended"));
+      reject(new RequestError("SERVER_TERMINATED", "it ended"));
     }
     this.#asked.clear();
   }

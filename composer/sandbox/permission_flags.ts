@@ -1,7 +1,7 @@
 import { isAbsolute, relative } from "node:path";
-import { Failure } from "../cli/command.ts";
-import { PERMISSION_KINDS, type PermissionKind, type Permissions } from "../plan.ts";
-import { matches, RESERVED_VARIABLES } from "./environment.ts";
+import { Failure } from "../base/errors.ts";
+import { PERMISSION_KINDS, type PermissionKind, type Permissions } from "../plan/plan.ts";
+import { matches, RESERVED_VARIABLES } from "../plan/env_grants.ts";
 
 /**
  * The flags that give a PD its permissions and no others. Even with none, Deno would import from

@@ -3,7 +3,7 @@
  * descriptor that the composer has, which a plugin can use by number with no permission. They also
  * copy the composer's address space, which takes ten times as long.
  */
-import { Failure } from "../cli/command.ts";
+import { Failure } from "../base/errors.ts";
 import { address, openLibc } from "./libc.ts";
 
 const SYMBOLS = {

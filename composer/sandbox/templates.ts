@@ -2,8 +2,8 @@
 import { dirname, join } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
-import { remove } from "../bundle/cache_files.ts";
-import { kindOnDisk } from "../check/paths.ts";
+import { remove } from "../base/cache_files.ts";
+import { kindOnDisk } from "../base/paths.ts";
 import { type Compiled, DATABASE, templatePath } from "./deno_dir.ts";
 import { inScratchPd } from "./scratch_pd.ts";
 

@@ -2,9 +2,9 @@
 import { join, relative } from "node:path";
 import { pathToFileURL } from "node:url";
 import metadata from "../../package.json" with { type: "json" };
-import { isWithin, upwardFrom } from "../bundle/paths.ts";
+import { isWithin, upwardFrom } from "../base/paths.ts";
 import { readText } from "../description/read_text.ts";
-import { ROOT } from "../root.ts";
+import { ROOT } from "../base/root.ts";
 import { exists, type NewFiles } from "./new_files.ts";
 
 /** Deno refuses TypeScript under `node_modules`, but judges by the path as it is written. */

@@ -1,8 +1,7 @@
 /** Makes a set of files: all of them or none, and never over anything that exists. */
 import { dirname } from "node:path";
-import { upwardFrom } from "../bundle/paths.ts";
-import { displayPath } from "../check/paths.ts";
-import { Failure } from "../cli/command.ts";
+import { displayPath, upwardFrom } from "../base/paths.ts";
+import { Failure } from "../base/errors.ts";
 
 /** By absolute path: a file's text, or where a symbolic link leads. */
 export type NewFiles = Map<string, string | { link: string }>;

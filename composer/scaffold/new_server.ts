@@ -1,6 +1,6 @@
 import { dirname, join, resolve } from "node:path";
-import { realPath } from "../check/paths.ts";
-import { Failure } from "../cli/command.ts";
+import { realPath } from "../base/paths.ts";
+import { Failure } from "../base/errors.ts";
 import { parseYaml } from "../description/parse_yaml.ts";
 import { follow } from "../description/tree.ts";
 import { addEntry, asYaml, type NewEntry } from "./add_entry.ts";

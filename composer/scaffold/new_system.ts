@@ -1,5 +1,5 @@
 import { basename, join, resolve } from "node:path";
-import { realPath } from "../check/paths.ts";
+import { realPath } from "../base/paths.ts";
 import { type EditorSetup, editorSetup } from "./editor_setup.ts";
 import { createFiles, type NewFiles } from "./new_files.ts";
 import { readSample } from "./samples.ts";

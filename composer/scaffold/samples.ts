@@ -1,6 +1,6 @@
 /** The files in sample/, which are type-checked as they stand, under the name of a new server. */
-import { UsageError } from "../cli/command.ts";
-import { ownFile } from "../root.ts";
+import { UsageError } from "../base/errors.ts";
+import { ownFile } from "../base/root.ts";
 
 const SERVER_FILES = ["protocol.ts", "server.ts", "server_test.ts"];
 

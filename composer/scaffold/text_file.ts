@@ -1,6 +1,6 @@
 /** Changes a user's text file, and keeps its encoding, its byte-order mark and its mode. */
 import { Buffer } from "node:buffer";
-import { Failure } from "../cli/command.ts";
+import { Failure } from "../base/errors.ts";
 import { readText } from "../description/read_text.ts";
 
 const ENCODERS: Record<string, (text: string) => Buffer> = {

@@ -1,4 +1,4 @@
-import type { RestartRule } from "../plan.ts";
+import type { RestartRule } from "../plan/plan.ts";
 
 const MAX_DELAY_MS = 60_000;
 

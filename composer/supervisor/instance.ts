@@ -2,7 +2,7 @@
 import { LIMITS } from "../../schemas/limits.ts";
 import { Allowance } from "../sandbox/allowance.ts";
 import type { PdLink } from "../sandbox/pd_link.ts";
-import type { ServerPlan } from "../plan.ts";
+import type { ServerPlan } from "../plan/plan.ts";
 import { Changes } from "./changes.ts";
 import type { Unit } from "./units.ts";
 

@@ -1,6 +1,6 @@
 /** Moves units through their states: start, ready, exit, cleanup, restart. */
 import type { Exit } from "../sandbox/launch.ts";
-import { type Launcher, Refusal } from "../sandbox/pd_link.ts";
+import { type Launcher, RequestError } from "../sandbox/pd_link.ts";
 import { restartDelay } from "./backoff.ts";
 import { type Instance, type LiveSpace, spaceLabel } from "./instance.ts";
 import { liveCleanup } from "./live_cleanup.ts";
@@ -50,9 +50,9 @@ export class Lifecycle implements Life {
       if (unit.finished || this.registry.stopping) {
         const reason = unit.reason ?? "the system is stopping";
         if (removed) {
-          throw new Refusal("NOT_FOUND", `PD ${unit.name} has gone for good: ${reason}`);
+          throw new RequestError("NOT_FOUND", `PD ${unit.name} has gone for good: ${reason}`);
         }
-        throw new Refusal("SERVER_TERMINATED", `PD ${unit.name} has gone: ${reason}`, reason);
+        throw new RequestError("SERVER_TERMINATED", `PD ${unit.name} has gone: ${reason}`, reason);
       }
       if (unit.summonable) this.launch(unit);
       await unit.changes.until(() =>

@@ -1,5 +1,5 @@
-import { group } from "../group.ts";
-import { type Cleanup, planCleanup } from "../model/cleanup.ts";
+import { group } from "../base/group.ts";
+import { type Cleanup, planCleanup } from "../plan/cleanup.ts";
 import { type LiveSpace, spaceKey } from "./instance.ts";
 import type { Registry } from "./registry.ts";
 import type { Unit } from "./units.ts";

@@ -1,5 +1,5 @@
-import { Failure } from "../cli/command.ts";
-import { operatorAddress } from "./operator_address.ts";
+import { Failure } from "../base/errors.ts";
+import { operatorAddress } from "../base/operator_address.ts";
 import type { OperatorAnswers, OperatorRequest } from "./operator_server.ts";
 
 /** A composer that takes longer than this to answer is taken to be stuck. */

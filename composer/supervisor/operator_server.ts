@@ -2,11 +2,11 @@
 import { createServer, type Socket } from "node:net";
 import * as z from "zod";
 import { LIMITS } from "../../schemas/limits.ts";
-import { Failure } from "../cli/command.ts";
+import { Failure } from "../base/errors.ts";
 import type { ModelState } from "../model/model_state.ts";
 import { PD_MARK } from "../sandbox/environment.ts";
 import { peerOf } from "../sandbox/libc.ts";
-import { operatorAddress } from "./operator_address.ts";
+import { operatorAddress } from "../base/operator_address.ts";
 import type { OperatorReply, PdStatus, System } from "./system.ts";
 
 const requestSchema = z.discriminatedUnion("command", [

@@ -1,7 +1,7 @@
 /** What a unit's process is given: its sandbox, and what to load into it. */
 import { pathToFileURL } from "node:url";
 import type { PdSetup, ServerSetup } from "../../schemas/control.ts";
-import type { PdPlan, ServerPlan } from "../plan.ts";
+import type { PdPlan, ServerPlan } from "../plan/plan.ts";
 import type { Sandbox } from "../sandbox/confinement.ts";
 import type { Instance } from "./instance.ts";
 import type { Unit } from "./units.ts";

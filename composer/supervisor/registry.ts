@@ -1,4 +1,4 @@
-import type { Plan } from "../plan.ts";
+import type { Plan } from "../plan/plan.ts";
 import type { Instance, LiveServer, Rde } from "./instance.ts";
 import type { SystemEvent } from "./system.ts";
 import { type Unit, Units } from "./units.ts";

@@ -2,7 +2,7 @@
 import type { ComposerAnswers, PdRequest, Route } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { closeDescriptor, setSendBuffer, socketPair } from "../sandbox/libc.ts";
-import { Refusal } from "../sandbox/pd_link.ts";
+import { RequestError } from "../sandbox/pd_link.ts";
 import { type Instance, type LiveServer, nameClient, type Rde } from "./instance.ts";
 import { Breach, ownServer } from "./notes.ts";
 import type { Registry } from "./registry.ts";
@@ -30,7 +30,7 @@ export class Requests {
     this.#summon = summon;
   }
 
-  /** Rejects with a `Refusal` for the PD, or with a `Breach`. */
+  /** Rejects with a `RequestError` for the PD, or with a `Breach`. */
   async answer(from: Instance, request: PdRequest): Promise<Answer> {
     switch (request.type) {
       case "connect":
@@ -79,7 +79,9 @@ export class Requests {
     const { endpoint } = rde;
     if (endpoint && this.#registry.servers.has(endpoint.id)) return endpoint;
     const unit = endpoint ? undefined : this.#registry.units.provide(rde.server, from.unit);
-    if (!unit) throw new Refusal("NOT_FOUND", `the RDE "${rde.name}" was removed with its server`);
+    if (!unit) {
+      throw new RequestError("NOT_FOUND", `the RDE "${rde.name}" was removed with its server`);
+    }
     // A server may connect to a neighbour in its PD before the PD as a whole is ready.
     const instance = unit === from.unit ? from : await this.#summon(unit);
     return instance.server(rde.server) ?? await this.#locate(from, rde);
@@ -92,13 +94,13 @@ export class Requests {
     terms: { grant: number; space?: string; admitted?: string },
   ): Promise<Route | undefined> {
     const { instance } = server;
-    if (client.phase === "ended") throw new Refusal("CANCELLED", "the client has gone");
+    if (client.phase === "ended") throw new RequestError("CANCELLED", "the client has gone");
     meet(client, instance);
     try {
       await instance.link.ask({ type: "grant", server: server.id, client: client.id, ...terms });
     } catch {
       if (instance.phase === "ended") return undefined;
-      throw new Refusal("INTERNAL", `server ${server.plan.name} did not take the connect`);
+      throw new RequestError("INTERNAL", `server ${server.plan.name} did not take the connect`);
     }
     client.reachable.add(server);
     client.changes.notify();
@@ -114,7 +116,7 @@ export class Requests {
     await from.changes.until(() => allowed() || from.phase === "ended", LIMITS.claimMs / 2);
     if (instance.phase === "ended") throw gone(this.#registry.departed.get(id));
     if (!allowed() || from.phase === "ended") {
-      throw new Refusal("BAD_HANDLE", "this PD was given no handle of that server");
+      throw new RequestError("BAD_HANDLE", "this PD was given no handle of that server");
     }
     if (from.reaching.has(server)) throw new Breach("it asked for the same channel twice at once");
 
@@ -139,10 +141,12 @@ export class Requests {
   async #accept(to: Instance, { from, ticket }: Request<"accept">): Promise<string> {
     const offers = this.#registry.instances.get(from)?.offers;
     const offer = offers && await to.changes.until(() => offers.get(ticket), LIMITS.claimMs / 2);
-    if (offer?.to !== to) throw new Refusal("BAD_HANDLE", "that RDE was not sent to this PD");
+    if (offer?.to !== to) throw new RequestError("BAD_HANDLE", "that RDE was not sent to this PD");
     offers!.delete(ticket);
     const { rde } = offer;
-    if (!rde) throw new Refusal("PERMISSION_DENIED", "its sender may not pass that RDE to this PD");
+    if (!rde) {
+      throw new RequestError("PERMISSION_DENIED", "its sender may not pass that RDE to this PD");
+    }
 
     for (const { name, endpoint } of to.directory.values()) {
       if (endpoint && !this.#registry.servers.has(endpoint.id)) to.directory.delete(name);
@@ -154,7 +158,10 @@ export class Requests {
     );
     if (same) return same.name;
     if (to.directory.size - to.unit.pd.rdes.length >= LIMITS.receivedRdes) {
-      throw new Refusal("LIMIT_EXCEEDED", `the limit on RDEs received is ${LIMITS.receivedRdes}`);
+      throw new RequestError(
+        "LIMIT_EXCEEDED",
+        `the limit on RDEs received is ${LIMITS.receivedRdes}`,
+      );
     }
     const name = `${prefix}${this.#registry.nextId()}`;
     to.directory.set(name, { ...rde, name });
@@ -192,12 +199,12 @@ export class Requests {
     const { name } = server.plan;
     const client = this.#registry.instances.get(request.client);
     if (!client || !server.clients.has(client)) {
-      throw new Refusal("CANCELLED", "the client has gone");
+      throw new RequestError("CANCELLED", "the client has gone");
     }
     for (;;) {
       const worker = chooseWorker(from.unit, name, request.worker);
       if (!worker) {
-        throw new Refusal("SERVER_BUSY", `server ${name} has no worker left for this session`);
+        throw new RequestError("SERVER_BUSY", `server ${name} has no worker left for this session`);
       }
       // It counts from now, so that connects that come together spread out.
       worker.load++;
@@ -205,7 +212,7 @@ export class Requests {
         worker.load--
       );
       if (!instance && !worker.finished) {
-        throw new Refusal("SERVER_BUSY", `a worker of ${name} did not start`);
+        throw new RequestError("SERVER_BUSY", `a worker of ${name} did not start`);
       }
       if (!instance) continue;
       instance.load++;
@@ -225,7 +232,7 @@ export class Requests {
 
 function entry(holder: Instance, name: string): Rde {
   const rde = holder.directory.get(name);
-  if (!rde) throw new Refusal("NOT_FOUND", `this PD has no RDE "${name}", or has dropped it`);
+  if (!rde) throw new RequestError("NOT_FOUND", `this PD has no RDE "${name}", or has dropped it`);
   return rde;
 }
 
@@ -234,8 +241,8 @@ function meet(one: Instance, other: Instance): void {
   other.peers.add(one);
 }
 
-function gone({ name = "of this handle", reason = "it has ended" } = {}): Refusal {
-  return new Refusal("SERVER_TERMINATED", `server ${name} has gone: ${reason}`, reason);
+function gone({ name = "of this handle", reason = "it has ended" } = {}): RequestError {
+  return new RequestError("SERVER_TERMINATED", `server ${name} has gone: ${reason}`, reason);
 }
 
 /** The one asked for, or else the least loaded. One that is being restarted comes last. */

@@ -3,7 +3,7 @@ import type { PdNote, PdRequest } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { withoutFlagAdvice } from "../sandbox/denial.ts";
 import type { Exit } from "../sandbox/launch.ts";
-import { type Launcher, PdLink, Refusal } from "../sandbox/pd_link.ts";
+import { type Launcher, PdLink, RequestError } from "../sandbox/pd_link.ts";
 import { Instance } from "./instance.ts";
 import { Breach, noteDenial, takeNote } from "./notes.ts";
 import { setupOf } from "./pd_setup.ts";
@@ -104,7 +104,7 @@ async function answer({ requests }: Life, instance: Instance, request: PdRequest
   const { id } = request;
   try {
     if (++instance.requests > LIMITS.controlRequests) {
-      throw new Refusal(
+      throw new RequestError(
         "LIMIT_EXCEEDED",
         `the limit on requests to the composer is ${LIMITS.controlRequests}`,
       );
@@ -113,9 +113,9 @@ async function answer({ requests }: Life, instance: Instance, request: PdRequest
     instance.link.send({ type: "answer", id, value }, socket);
   } catch (error) {
     if (error instanceof Breach) throw error;
-    const failure = error instanceof Refusal
+    const failure = error instanceof RequestError
       ? error
-      : new Refusal("SERVER_BUSY", (error as Error).message);
+      : new RequestError("SERVER_BUSY", (error as Error).message);
     instance.link.send({ type: "answer", id, failure });
   } finally {
     instance.requests--;

@@ -1,5 +1,5 @@
-import { group } from "../group.ts";
-import type { Plan } from "../plan.ts";
+import { group } from "../base/group.ts";
+import type { Plan } from "../plan/plan.ts";
 import type { Lifecycle } from "./lifecycle.ts";
 import type { Unit, Units } from "./units.ts";
 

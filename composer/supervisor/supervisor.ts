@@ -2,13 +2,13 @@
 import { setImmediate } from "node:timers";
 import { LATENCY_BUCKETS_MS, LIMITS } from "../../schemas/limits.ts";
 import { bundleLoader } from "../bundle/bundle.ts";
-import { markUsed } from "../bundle/cache_files.ts";
-import { Failure } from "../cli/command.ts";
+import { markUsed } from "../base/cache_files.ts";
+import { Failure } from "../base/errors.ts";
 import type { ModelState } from "../model/model_state.ts";
-import type { PdPlan, Plan } from "../plan.ts";
+import type { PdPlan, Plan } from "../plan/plan.ts";
 import type { Sandbox } from "../sandbox/confinement.ts";
 import { launch } from "../sandbox/launch.ts";
-import { type Launcher, Refusal } from "../sandbox/pd_link.ts";
+import { type Launcher, RequestError } from "../sandbox/pd_link.ts";
 import { prepareTemplates } from "../sandbox/templates.ts";
 import { Changes } from "./changes.ts";
 import { nameClient, spaceLabel } from "./instance.ts";
@@ -245,13 +245,17 @@ class Supervisor implements System {
         input,
         timeout,
       } as const;
-      const value = await instance.link.ask(request).catch((error: Refusal) => {
+      const value = await instance.link.ask(request).catch((error: RequestError) => {
         if (instance.phase !== "ended") throw error;
-        throw new Refusal(error.code, `server ${name} has gone: ${instance.reason}`);
+        throw new RequestError(error.code, `server ${name} has gone: ${instance.reason}`);
       });
       return { ok: true, value };
     };
-    const failed = ({ code, message }: Refusal): OperatorReply => ({ ok: false, code, message });
+    const failed = ({ code, message }: RequestError): OperatorReply => ({
+      ok: false,
+      code,
+      message,
+    });
     return await inTime(work().catch(failed), timeout + LIMITS.workMs) ??
       { ok: false, code: "TIMED_OUT", message: `no answer within ${timeout} ms` };
   }

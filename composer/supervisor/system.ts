@@ -1,6 +1,6 @@
 /** A running system, as the commands, the page and the testing library see it. */
 import type { ModelState } from "../model/model_state.ts";
-import type { Plan } from "../plan.ts";
+import type { Plan } from "../plan/plan.ts";
 
 export type PdState = "starting" | "running" | "idle" | "exited" | "failed" | "killed";
 

@@ -1,4 +1,4 @@
-import type { PdPlan, Plan, ServerPlan } from "../plan.ts";
+import type { PdPlan, Plan, ServerPlan } from "../plan/plan.ts";
 import { Changes } from "./changes.ts";
 import type { Instance } from "./instance.ts";
 import type { PdState } from "./system.ts";

@@ -1,6 +1,6 @@
 /** The recent events of a system, in memory that stays bounded however much its PDs print. */
 import { Buffer } from "node:buffer";
-import { printable } from "../printable.ts";
+import { printable } from "../base/printable.ts";
 import type { SystemEvent } from "../supervisor/system.ts";
 import type { LogEntry, RefusalView } from "./views.ts";
 

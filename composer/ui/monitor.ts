@@ -1,7 +1,7 @@
 /** Watches a system on behalf of the page and of Prometheus. */
 import { LATENCY_BUCKETS_MS } from "../../schemas/limits.ts";
-import { concealer } from "../description/conceal.ts";
-import { printable } from "../printable.ts";
+import { concealer } from "../base/concealer.ts";
+import { printable } from "../base/printable.ts";
 import type { ServerStats, System } from "../supervisor/system.ts";
 import { createHistory } from "./history.ts";
 import { planView } from "./plan_view.ts";

@@ -1,6 +1,6 @@
 import { stripTypeScriptTypes } from "node:module";
 import { join } from "node:path";
-import { ownFile } from "../root.ts";
+import { ownFile } from "../base/root.ts";
 
 const FOLDER = ownFile("composer/ui/page");
 

@@ -1,6 +1,6 @@
-import { showFor } from "../audit/show.ts";
-import { type PdPlan, PERMISSION_KINDS, type Plan } from "../plan.ts";
-import { printable } from "../printable.ts";
+import { showFor } from "../plan/show.ts";
+import { type PdPlan, PERMISSION_KINDS, type Plan } from "../plan/plan.ts";
+import { printable } from "../base/printable.ts";
 import type { PdView, PlanView } from "./views.ts";
 
 /** Picks each field that the page shows by name, so that a new one in the plan cannot leak. */

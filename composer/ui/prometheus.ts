@@ -1,8 +1,8 @@
 /** A system's measurements in Prometheus's text format. docs/monitoring.md lists each metric. */
 import { LATENCY_BUCKETS_MS } from "../../schemas/limits.ts";
-import { showFor } from "../audit/show.ts";
-import type { Plan } from "../plan.ts";
-import { printable } from "../printable.ts";
+import { showFor } from "../plan/show.ts";
+import type { Plan } from "../plan/plan.ts";
+import { printable } from "../base/printable.ts";
 import type { PdState, PdStatus, ServerStats } from "../supervisor/system.ts";
 
 export interface Measurements {

@@ -3,7 +3,7 @@
  * poll it and it keeps nothing for any of them, so one that stops reading costs a single response.
  */
 import { randomBytes } from "node:crypto";
-import { Failure } from "../cli/command.ts";
+import { Failure } from "../base/errors.ts";
 import type { System } from "../supervisor/system.ts";
 import { refuse } from "./access.ts";
 import { createMonitor, type Monitor } from "./monitor.ts";

@@ -5,7 +5,7 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import { isIP } from "node:net";
 import { type Config, isLoopback } from "./config.ts";
-import { Refusal } from "./errors.ts";
+import { HttpError } from "./errors.ts";
 
 /** Any port will do, so that a tunnel or a proxy works: rebinding can only bring a foreign name. */
 const HOST = /^(?:\[([\da-f:.]+)\]|([^:]+))(?::\d{1,5})?$/;
@@ -34,7 +34,7 @@ export function checkToken({ headers }: Request, { token }: Config): void {
   const offered = /^Bearer +(\S+)$/i.exec(headers.get("authorization") ?? "")?.[1] ?? "";
   // Digests are of one length, so the time tells nothing of the token's length either.
   if (timingSafeEqual(digest(offered), digest(token))) return;
-  throw new Refusal(401, "UNAUTHENTICATED", "the bearer token is missing or wrong", {
+  throw new HttpError(401, "UNAUTHENTICATED", "the bearer token is missing or wrong", {
     "www-authenticate": "Bearer",
   });
 }
@@ -43,6 +43,6 @@ function digest(text: string): Uint8Array {
   return createHash("sha256").update(text).digest();
 }
 
-function forbidden(message: string): Refusal {
-  return new Refusal(403, "PERMISSION_DENIED", message);
+function forbidden(message: string): HttpError {
+  return new HttpError(403, "PERMISSION_DENIED", message);
 }

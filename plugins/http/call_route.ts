@@ -1,5 +1,5 @@
 import { CallError, type CallOptions } from "bulkhead";
-import { Refusal } from "./errors.ts";
+import { HttpError } from "./errors.ts";
 import { eventStream } from "./event_stream.ts";
 import { toJson } from "./json.ts";
 import type { Route } from "./routes.ts";
@@ -37,7 +37,7 @@ export async function callRoute(route: Route, exchange: Exchange): Promise<Respo
   }
   const reply = await callee[method.name](input, inTime());
   if (!method.output) return new Response(null, { status: 204 });
-  if (reply === undefined) throw new Refusal(404, "NOT_FOUND", "there is no such value");
+  if (reply === undefined) throw new HttpError(404, "NOT_FOUND", "there is no such value");
   return new Response(toJson(reply), { headers: { "content-type": "application/json" } });
 }
 

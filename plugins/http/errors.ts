@@ -2,7 +2,7 @@
 import { CallError } from "bulkhead";
 
 /** The gateway's own refusal of a request. */
-export class Refusal extends Error {
+export class HttpError extends Error {
   constructor(
     readonly status: number,
     readonly code: string,
@@ -13,8 +13,8 @@ export class Refusal extends Error {
   }
 }
 
-export function badRequest(message: string): Refusal {
-  return new Refusal(400, "INVALID_ARGUMENT", message);
+export function badRequest(message: string): HttpError {
+  return new HttpError(400, "INVALID_ARGUMENT", message);
 }
 
 const STATUSES = {
@@ -55,14 +55,14 @@ export function errorBody(error: unknown): { code: string; message: string; miss
   if (error instanceof CallError) {
     return { code: error.code, message: error.message, missing: error.missing };
   }
-  if (error instanceof Refusal) return { code: error.code, message: error.message };
+  if (error instanceof HttpError) return { code: error.code, message: error.message };
   console.error(error);
   return { code: "INTERNAL", message: "the gateway failed; see its log" };
 }
 
 export function errorResponse(error: unknown, statusOf: StatusOf): Response {
   const body = errorBody(error);
-  const { status, headers } = error instanceof Refusal
+  const { status, headers } = error instanceof HttpError
     ? error
     : { status: statusOf(body.code), headers: {} };
   return Response.json({ error: body }, { status, headers });

@@ -3,7 +3,7 @@ import { checkHost, checkOrigin, checkToken } from "./access.ts";
 import { buildInput } from "./build_input.ts";
 import { callRoute } from "./call_route.ts";
 import { type Config, OPENAPI_PATH } from "./config.ts";
-import { badRequest, errorResponse, Refusal, statusesWith } from "./errors.ts";
+import { badRequest, errorResponse, HttpError, statusesWith } from "./errors.ts";
 import { matchRoute } from "./match_route.ts";
 import { openApi } from "./openapi.ts";
 import { readBody } from "./read_body.ts";
@@ -33,7 +33,11 @@ export function gateway(
     if (request.method === "GET" && url.pathname === OPENAPI_PATH) return Response.json(document);
     const match = matchRoute(routes, { verb: request.method, path: url.pathname });
     if (running >= config.maxRequests) {
-      throw new Refusal(503, "SERVER_BUSY", `the limit on open requests is ${config.maxRequests}`);
+      throw new HttpError(
+        503,
+        "SERVER_BUSY",
+        `the limit on open requests is ${config.maxRequests}`,
+      );
     }
     using held = new DisposableStack();
     running++;

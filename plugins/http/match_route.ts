@@ -1,4 +1,4 @@
-import { badRequest, Refusal } from "./errors.ts";
+import { badRequest, HttpError } from "./errors.ts";
 import type { Route } from "./routes.ts";
 
 export interface Match {
@@ -18,9 +18,9 @@ export function matchRoute(routes: Route[], { verb, path }: { verb: string; path
   });
   const match = matches.find(({ route }) => route.verb === verb);
   if (match) return match;
-  if (matches.length === 0) throw new Refusal(404, "NOT_FOUND", "no route has this path");
+  if (matches.length === 0) throw new HttpError(404, "NOT_FOUND", "no route has this path");
   const allow = [...new Set(matches.map(({ route }) => route.verb))].join(", ");
-  throw new Refusal(405, "NOT_SUPPORTED", `this path takes only ${allow}`, { allow });
+  throw new HttpError(405, "NOT_SUPPORTED", `this path takes only ${allow}`, { allow });
 }
 
 function decode(part: string): string {

@@ -1,5 +1,5 @@
 import type { Config } from "./config.ts";
-import { badRequest, Refusal } from "./errors.ts";
+import { badRequest, HttpError } from "./errors.ts";
 
 /** The JSON in a request's body, or `undefined` if that is empty. */
 export async function readBody(request: Request, config: Config): Promise<unknown> {
@@ -7,7 +7,7 @@ export async function readBody(request: Request, config: Config): Promise<unknow
   if (chunks.every(({ length }) => length === 0)) return undefined;
   // A form on a web page can send any other type without asking first.
   if (!/^application\/json\s*(;|$)/i.test(request.headers.get("content-type") ?? "")) {
-    throw new Refusal(415, "INVALID_ARGUMENT", "send the body as Content-Type: application/json");
+    throw new HttpError(415, "INVALID_ARGUMENT", "send the body as Content-Type: application/json");
   }
   const bytes = await new Blob(chunks).bytes();
   try {
@@ -23,14 +23,14 @@ async function readChunks(
 ): Promise<Uint8Array<ArrayBuffer>[]> {
   const checkSize = (bytes: number): void => {
     if (bytes <= maxBody) return;
-    throw new Refusal(413, "LIMIT_EXCEEDED", `the limit on a body is ${maxBody} bytes`);
+    throw new HttpError(413, "LIMIT_EXCEEDED", `the limit on a body is ${maxBody} bytes`);
   };
   checkSize(Number(headers.get("content-length") ?? 0));
   if (!body) return [];
   const reader = body.getReader();
   const late = Promise.withResolvers<never>();
   const timer = setTimeout(
-    () => late.reject(new Refusal(408, "TIMED_OUT", `the body took more than ${timeout} ms`)),
+    () => late.reject(new HttpError(408, "TIMED_OUT", `the body took more than ${timeout} ms`)),
     timeout,
   );
   const chunks: Uint8Array<ArrayBuffer>[] = [];

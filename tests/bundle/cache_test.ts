@@ -54,7 +54,15 @@ Deno.test("whatever changes the meaning of an import is noticed", async () => {
 
 Deno.test("a changed SDK is noticed", async () => {
   using made = project({ [entry]: 'import { added } from "bulkhead"; console.log(added);' });
-  const copied = ["composer", "plugins", "schemas", "deno.json", "deno.lock", "package.json"];
+  const copied = [
+    "composer",
+    "plugins",
+    "runtime",
+    "schemas",
+    "deno.json",
+    "deno.lock",
+    "package.json",
+  ];
   made.write(
     "copy/once.ts",
     Deno.readTextFileSync(`${ROOT}/tests/bundle/fixtures/bundle_once.ts`)

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { findCycles } from "../../composer/check/find_cycles.ts";
-import { parseHost } from "../../composer/check/hosts.ts";
-import { SCAN_LIMITS, scanLinks } from "../../composer/check/scan_links.ts";
+import { parseHost } from "../../composer/plan/hosts.ts";
+import { SCAN_LIMITS, scanLinks } from "../../composer/base/scan_links.ts";
 import { CODE, codes, HEAD, workshop } from "./support.ts";
 
 Deno.test("a plan has every default, and is JSON", async () => {

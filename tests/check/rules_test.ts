@@ -1,7 +1,7 @@
 // Each fixture breaks one rule, and ends with the lines, marked #>, that check must say of it.
 import assert from "node:assert/strict";
 import { relative } from "node:path";
-import { cacheRoot } from "../../composer/cache_folder.ts";
+import { cacheRoot } from "../../composer/base/cache_folder.ts";
 import { checkSystem } from "../../composer/check/check.ts";
 import { ROOT } from "../support/cli.ts";
 import { FIXTURES } from "./support.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { Encoder } from "../../plugins/runtime/wire/encoder.ts";
-import { HEADER_BYTES } from "../../plugins/runtime/wire/format.ts";
+import { Encoder } from "../../runtime/wire/encoder.ts";
+import { HEADER_BYTES } from "../../runtime/wire/format.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { decodeFrames, encodeFrames, spelledOut } from "./frames.ts";
 

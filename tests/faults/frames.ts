@@ -1,6 +1,6 @@
 // Turns frames into bytes and back, with the real encoder and channel.
-import { Channel } from "../../plugins/runtime/wire/channel.ts";
-import { Encoder } from "../../plugins/runtime/wire/encoder.ts";
+import { Channel } from "../../runtime/wire/channel.ts";
+import { Encoder } from "../../runtime/wire/encoder.ts";
 import { handTransport } from "./lone_server.ts";
 
 /** Each frame is `[kind, id, target, ...values]`. */

@@ -1,7 +1,7 @@
 // Random histories of a real server's grips, tickets and resources, against a plain model of them.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { Kind } from "../../plugins/runtime/wire/format.ts";
+import { Kind } from "../../runtime/wire/format.ts";
 import { loneServer, settled, SLOT } from "./lone_server.ts";
 
 const CLIENTS = 3;

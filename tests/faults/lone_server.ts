@@ -2,13 +2,13 @@
 import assert from "node:assert/strict";
 import * as z from "zod";
 import { CallError, defineProtocol, defineResource, defineServer, sessionOf } from "bulkhead";
-import { BackgroundTimers } from "../../plugins/runtime/background_timers.ts";
-import { ServerConnections } from "../../plugins/runtime/client/server_connections.ts";
-import { HostedServer } from "../../plugins/runtime/server/hosted_server.ts";
-import { Scheduler } from "../../plugins/runtime/server/scheduler.ts";
-import { serverApi } from "../../plugins/runtime/server/server_api.ts";
-import { Channel } from "../../plugins/runtime/wire/channel.ts";
-import { Kind } from "../../plugins/runtime/wire/format.ts";
+import { BackgroundTimers } from "../../runtime/base/background_timers.ts";
+import { ServerConnections } from "../../runtime/client/server_connections.ts";
+import { HostedServer } from "../../runtime/server/hosted_server.ts";
+import { Scheduler } from "../../runtime/server/scheduler.ts";
+import { serverApi } from "../../runtime/server/server_api.ts";
+import { Channel } from "../../runtime/wire/channel.ts";
+import { Kind } from "../../runtime/wire/format.ts";
 import { REFERENCE } from "../../plugins/sdk/brands.ts";
 
 export const GRANT = 7;

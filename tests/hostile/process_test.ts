@@ -1,7 +1,7 @@
 // What a plugin can try from inside its own process, past Deno's permission checks.
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { operatorAddress } from "../../composer/supervisor/operator_address.ts";
+import { operatorAddress } from "../../composer/base/operator_address.ts";
 import { bulkhead, folder } from "../support/cli.ts";
 import { eventually, run, systemFolder, up } from "../support/system.ts";
 import { sources, toolkit } from "./support.ts";

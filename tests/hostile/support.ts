@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { ROOT } from "../support/cli.ts";
 
 /** Lets a plugin import the runtime's wire format, to write frames of its own. */
-export const sources = [join(ROOT, "plugins"), join(ROOT, "schemas")];
+export const sources = ["plugins", "runtime", "schemas"].map((name) => join(ROOT, name));
 
-const wire = (name) => JSON.stringify(join(ROOT, "plugins/runtime/wire", name));
+const wire = (name) => JSON.stringify(join(ROOT, "runtime/wire", name));
 
 /** For protocol.ts, whose exports every file of a test system has in scope. */
 export const toolkit = `

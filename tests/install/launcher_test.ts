@@ -34,6 +34,6 @@ Deno.test("the cached composer follows its sources, and is not run once it was a
     made.write(`cache/composer/${name}`, 'console.log("altered");');
   }
   assert.equal(await version(), first);
-  made.write("it's (here)/composer/main.ts", 'console.log("edited");');
+  made.write("it's (here)/composer/cli/main.ts", 'console.log("edited");');
   assert.equal(await version(), "edited\n");
 });

@@ -9,8 +9,8 @@ const manifest = json("package.json");
 const { imports } = json("deno.json");
 
 Deno.test("package.json ships and depends on exactly what the command imports", async () => {
-  const entries = ["bin/bulkhead.ts", "composer/main.ts", "plugins/runtime/loader.ts"]
-    .concat("composer/start/build_composer.ts", Object.values(manifest.exports))
+  const entries = ["bin/bulkhead.ts", "composer/cli/main.ts", "runtime/loader.ts"]
+    .concat("composer/cli/start/build_composer.ts", Object.values(manifest.exports))
     .map((path) => `import ${JSON.stringify(pathToFileURL(join(ROOT, path)))};`);
   const root = `data:text/javascript,${encodeURIComponent(entries.join(""))}`;
   const { stdout } = await new Deno.Command(Deno.execPath(), {

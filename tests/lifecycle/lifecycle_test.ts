@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { platformProblem } from "../../composer/platform.ts";
+import { platformProblem } from "../../composer/base/platform.ts";
 import { COMMANDS } from "../../composer/cli/commands.ts";
 import { bulkhead, ROOT } from "../support/cli.ts";
 import { eventually, run, systemFolder, up } from "../support/system.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { operatorAddress } from "../../composer/supervisor/operator_address.ts";
+import { operatorAddress } from "../../composer/base/operator_address.ts";
 import { start } from "../support/cli.ts";
 import { up } from "../support/system.ts";
 

@@ -1,7 +1,7 @@
 // planCleanup against a reference that works from all shortest distances and shares no code with it.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { planCleanup } from "../../composer/model/cleanup.ts";
+import { planCleanup } from "../../composer/plan/cleanup.ts";
 
 const PDS = 7;
 const SPACES = 9;

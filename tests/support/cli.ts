@@ -27,7 +27,14 @@ export function folder(files = {}) {
 /** Starts `bulkhead ARGS`. Use it with `await using`, which kills it if it still runs. */
 export function start(args, { cwd = ROOT, env } = {}) {
   const child = new Deno.Command(Deno.execPath(), {
-    args: ["run", "-A", "-q", "--config", join(ROOT, "deno.json"), join(ROOT, "composer/main.ts")]
+    args: [
+      "run",
+      "-A",
+      "-q",
+      "--config",
+      join(ROOT, "deno.json"),
+      join(ROOT, "composer/cli/main.ts"),
+    ]
       .concat(args),
     cwd,
     env: { NO_COLOR: "1", ...env },

@@ -1,9 +1,10 @@
 /** Each grant means to Deno exactly what it says. */
 import { relative } from "node:path";
 import type { Finding } from "../../description/finding.ts";
-import type { PermissionKind } from "../../plan.ts";
-import { type Grant, isWithheld } from "../grants.ts";
-import { parseHost } from "../hosts.ts";
+import type { PermissionKind } from "../../plan/plan.ts";
+import { isWithheld } from "../../plan/env_grants.ts";
+import type { Grant } from "../../description/grants.ts";
+import { parseHost } from "../../plan/hosts.ts";
 import type { Subject } from "../subject.ts";
 
 const SYS_NAMES = (

@@ -1,7 +1,8 @@
 /** Names are well formed, and each one that is used is declared. */
 import type { Finding } from "../../description/finding.ts";
 import type { Path } from "../../description/tree.ts";
-import { PROTECTED_SERVERS, type Subject } from "../subject.ts";
+import { PROTECTED_SERVERS } from "../../../schemas/policy.ts";
+import type { Subject } from "../subject.ts";
 import { allConditions, rdesOf } from "../walk.ts";
 
 const LONGEST_NAME = 128;

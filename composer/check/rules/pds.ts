@@ -1,6 +1,7 @@
 /** What a PD holds fits together. */
 import type { Finding } from "../../description/finding.ts";
-import { PROTECTED_SERVERS, type Subject } from "../subject.ts";
+import { PROTECTED_SERVERS } from "../../../schemas/policy.ts";
+import type { Subject } from "../subject.ts";
 
 export function* noPds({ description, damage }: Subject): Iterable<Finding> {
   if (description.pds.size > 0 || damage.touches(["pds"])) return;

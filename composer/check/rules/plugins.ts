@@ -1,12 +1,13 @@
 /** The code that a description names exists, builds, and is what it is used as. */
 import { basename, dirname } from "node:path";
 import { STANDARD_PLUGINS } from "../../bundle/standard_plugins.ts";
-import { concealer, masksOf } from "../../description/conceal.ts";
+import { concealer } from "../../base/concealer.ts";
+import { masksOf } from "../../description/masks.ts";
 import type { Finding } from "../../description/finding.ts";
 import { follow, formatPath } from "../../description/tree.ts";
 import { isDenial, withoutFlagAdvice } from "../../sandbox/denial.ts";
 import { type Built, isOrdinaryScript, type Plugin, sourceFolders } from "../build_plugins.ts";
-import { displayPath, kindOnDisk } from "../paths.ts";
+import { displayPath, kindOnDisk } from "../../base/paths.ts";
 
 const RELATIVE = "paths are relative to the description's folder, with / between their parts";
 

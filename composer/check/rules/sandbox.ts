@@ -1,18 +1,17 @@
 /** Warnings of grants that undo the sandbox. */
 import { join } from "node:path";
-import { isWithin, upwardFrom } from "../../bundle/paths.ts";
-import { cacheRoot } from "../../cache_folder.ts";
+import { cacheRoot } from "../../base/cache_folder.ts";
 import type { Finding } from "../../description/finding.ts";
 import type { Path } from "../../description/tree.ts";
-import { ROOT } from "../../root.ts";
-import { operatorFolder } from "../../supervisor/operator_address.ts";
+import { ROOT } from "../../base/root.ts";
+import { operatorFolder } from "../../base/operator_address.ts";
 import { type Built, sourceFolders } from "../build_plugins.ts";
-import { displayPath, overlap, realPath } from "../paths.ts";
-import { SCAN_LIMITS } from "../scan_links.ts";
+import { displayPath, isWithin, overlap, realPath, upwardFrom } from "../../base/paths.ts";
+import { SCAN_LIMITS } from "../../base/scan_links.ts";
 import { isFileGrant } from "../subject.ts";
 
 const OWN_FILES =
-  "bin composer plugins schemas testing node_modules deno.json deno.lock package.json";
+  "bin composer plugins runtime schemas testing node_modules deno.json deno.lock package.json";
 
 export function* nativeCode({ grants }: Built): Iterable<Finding> {
   const seen = new Set<string>();

@@ -1,9 +1,9 @@
 // Targets for what travels between PDs: the decoder, and each end of a channel.
 import assert from "node:assert/strict";
 import { CallError } from "bulkhead";
-import { Receipt } from "../../../plugins/runtime/client/receipt.ts";
-import { ServerConnection } from "../../../plugins/runtime/client/server_connection.ts";
-import { Kind } from "../../../plugins/runtime/wire/format.ts";
+import { Receipt } from "../../../runtime/client/receipt.ts";
+import { ServerConnection } from "../../../runtime/client/server_connection.ts";
+import { Kind } from "../../../runtime/wire/format.ts";
 import { decodeFrames, encodeFrames, spelledOut } from "../frames.ts";
 import {
   GRANT,

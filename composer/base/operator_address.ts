@@ -1,0 +1,20 @@
+/** Where the operator's socket of a description is. It depends on no variable, so any shell finds it. */
+import { join, resolve } from "node:path";
+import { digest } from "./digest.ts";
+import { realPath } from "./paths.ts";
+import { Failure } from "./errors.ts";
+
+export function operatorFolder(): string {
+  return `/tmp/bulkhead-${Deno.uid()}`;
+}
+
+export async function operatorAddress(file: string): Promise<{ socket: string; lock: string }> {
+  const folder = operatorFolder();
+  Deno.mkdirSync(folder, { recursive: true, mode: 0o700 });
+  const { isDirectory, uid, mode } = Deno.lstatSync(folder);
+  if (!isDirectory || uid !== Deno.uid() || (mode! & 0o077) !== 0) {
+    throw new Failure(`${folder} must be a folder that only you can open; remove it and try again`);
+  }
+  const name = (await digest(realPath(resolve(file)))).slice(0, 32);
+  return { socket: join(folder, `${name}.sock`), lock: join(folder, `${name}.lock`) };
+}

@@ -1,0 +1,54 @@
+/** Questions about absolute, normalised paths. */
+import { basename, dirname, isAbsolute, join, relative } from "node:path";
+
+/** Whether `path` is `folder` or lies in it. */
+export function isWithin(path: string, folder: string): boolean {
+  return path === folder || path.startsWith(folder === "/" ? folder : `${folder}/`);
+}
+
+/** `path`, then each folder above it. */
+export function* upwardFrom(path: string): Generator<string> {
+  for (; path !== "/"; path = dirname(path)) yield path;
+  yield "/";
+}
+
+export function overlap(a: string, b: string): boolean {
+  return isWithin(a, b) || isWithin(b, a);
+}
+
+/** Whether `path` is one of `folders` or lies under one. */
+export function isWithinAny(path: string, folders: ReadonlySet<string>): boolean {
+  return upwardFrom(path).some((folder) => folders.has(folder));
+}
+
+/** `path` with links resolved, as far as it exists. */
+export function realPath(path: string): string {
+  const missing: string[] = [];
+  for (const existing of upwardFrom(path)) {
+    try {
+      return join(Deno.realPathSync(existing), ...missing);
+    } catch {
+      missing.unshift(basename(existing));
+    }
+  }
+  return path;
+}
+
+export function kindOnDisk(path: string): "file" | "folder" | undefined {
+  try {
+    const { isFile, isDirectory } = Deno.statSync(path);
+    return isFile ? "file" : isDirectory ? "folder" : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** `path` if it is a folder, or else the first folder above it that exists. */
+export function nearestFolder(path: string): string {
+  return upwardFrom(path).find((at) => kindOnDisk(at) === "folder")!;
+}
+
+/** Relative to `folder` if it lies there. */
+export function displayPath(path: string, folder: string = Deno.cwd()): string {
+  return isAbsolute(path) && isWithin(path, folder) ? relative(folder, path) || "." : path;
+}

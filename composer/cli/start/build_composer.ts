@@ -1,0 +1,102 @@
+/** Bundles the composer, in chunks, so that a command still loads only what it needs. */
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import { arch } from "node:process";
+import { pathToFileURL } from "node:url";
+import type * as esbuild from "esbuild";
+import { pruneUnused, writeAtomically } from "../../base/cache_files.ts";
+import { Observer } from "../../bundle/observations.ts";
+import { cacheFolder } from "../../base/cache_folder.ts";
+import { Failure } from "../../base/errors.ts";
+import { ownFile, ROOT } from "../../base/root.ts";
+import type { ComposerRecipe } from "./cached_composer.ts";
+import { libraryFolder } from "./libraries.ts";
+
+const MAIN = ownFile("composer/cli/main.ts");
+
+export async function buildComposer(): Promise<ComposerRecipe> {
+  const outdir = cacheFolder("composer");
+  const observer = new Observer();
+  for (const path of [import.meta.filename!, ownFile("package.json")]) observer.read(path);
+
+  const require = createRequire(join(await libraryFolder("esbuild"), "package.json"));
+  const api: typeof esbuild = require("./lib/main.js");
+  const binary = require.resolve(`@esbuild/linux-${arch}/bin/esbuild`);
+  observer.file(binary);
+  const zodManifest = pathToFileURL(join(await libraryFolder("zod"), "package.json")).href;
+
+  const { outputFiles } = await api.build({
+    entryPoints: [MAIN],
+    absWorkingDir: ROOT,
+    outdir,
+    entryNames: "bulkhead-[hash]",
+    outExtension: { ".js": ".mjs" },
+    write: false,
+    bundle: true,
+    splitting: true,
+    format: "esm",
+    // The builds of libraries for Node load its modules, and each of those takes time.
+    platform: "neutral",
+    mainFields: ["module", "main"],
+    tsconfigRaw: {},
+    plugins: [{ name: "bulkhead", setup: (build) => feed(build, observer) }],
+    // What the code would have learnt from where it lies.
+    define: {
+      "import.meta.dirname": JSON.stringify(ownFile("composer/base")),
+      "import.meta.resolve": "__resolve",
+      "process.env.ESBUILD_BINARY_PATH": JSON.stringify(binary),
+    },
+    banner: {
+      js: "const require = (name) => process.getBuiltinModule(name), " +
+        "__import = (specifier) => import(specifier), " +
+        `__resolve = (name) => (${JSON.stringify({ "zod/package.json": zodManifest })})[name];`,
+    },
+    logLevel: "silent",
+  }).catch((error: Error) => {
+    throw new Failure(`cannot bundle the composer: ${error.message}`);
+  }).finally(api.stop);
+
+  for (const { path, text } of outputFiles) {
+    // Deno would read every chunk that a literal `import()` names before it ran the first.
+    writeAtomically(path, text.replace(/\bimport(?=\("\.\/[\w-]+\.mjs"\))/g, "__import"));
+    observer.read(path);
+  }
+  pruneUnused(outdir);
+  const isEntry = (path: string) => Number(path.startsWith(join(outdir, "bulkhead-")));
+  const chunks = outputFiles.map(({ path }) => path).sort((a, b) => isEntry(b) - isEntry(a));
+  return { chunks, observations: await observer.observations() };
+}
+
+function feed(build: esbuild.PluginBuild, observer: Observer): void {
+  const ownSource = new RegExp(
+    `^${ROOT.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")}/(composer|schemas)/`,
+  );
+  build.onLoad({ filter: ownSource }, ({ path, with: { type } }) => {
+    const contents = observer.read(path);
+    return type ? undefined : { contents, loader: "default" };
+  });
+
+  // As under Deno, a missing module that is imported on demand fails only on demand.
+  build.onResolve(
+    { filter: /^\..*\.ts$/ },
+    ({ path, resolveDir, kind }) =>
+      kind === "dynamic-import" && !observer.file(join(resolveDir, path))
+        ? { external: true }
+        : undefined,
+  );
+
+  build.onResolve({ filter: /^[^./]/ }, async ({ path, importer, kind }) => {
+    if (path.startsWith("node:")) return { external: true };
+    // A library's own `require` of a built-in module is left to the banner's.
+    if (!ownSource.test(importer)) return kind === "require-call" ? { external: true } : undefined;
+    const [name] = /^(@[^/]+\/)?[^/]+/.exec(path)!;
+    const resolveDir = await libraryFolder(name);
+    const manifest = observer.read(join(resolveDir, "package.json"));
+    // From within its folder, a package with `exports` answers to its own name.
+    const { exports } = JSON.parse(new TextDecoder().decode(manifest));
+    return await build.resolve(exports ? path : `.${path.slice(name.length)}`, {
+      kind,
+      resolveDir,
+    });
+  });
+}

@@ -1,0 +1,35 @@
+/** Where the packages that Bulkhead depends on lie, whichever way it was installed. */
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import metadata from "../../../package.json" with { type: "json" };
+import { upwardFrom } from "../../base/paths.ts";
+import { Failure } from "../../base/errors.ts";
+import { ROOT } from "../../base/root.ts";
+
+/** The exact version of each. */
+const LIBRARIES: ReadonlyMap<string, string> = new Map(
+  Object.entries(metadata.dependencies),
+);
+
+/** npm's copy if there is one, so that an installed Bulkhead needs no network; or else Deno's. */
+export async function libraryFolder(name: string): Promise<string> {
+  const version = LIBRARIES.get(name);
+  if (!version) throw new Failure(`${name} is missing from the dependencies in package.json`);
+  const holdsIt = (folder: string) => identify(folder) === `${name}@${version}`;
+  const installed = upwardFrom(ROOT).map((folder) => join(folder, "node_modules", name))
+    .find(holdsIt);
+  if (installed) return Deno.realPathSync(installed);
+
+  const specifier = `npm:${name}@${version}`;
+  await import(specifier).catch((error) => {
+    throw new Failure(`cannot fetch ${specifier}: ${error.message}`);
+  });
+  return upwardFrom(dirname(fileURLToPath(import.meta.resolve(specifier)))).find(holdsIt)!;
+}
+
+function identify(folder: string): string | undefined {
+  try {
+    const { name, version } = JSON.parse(Deno.readTextFileSync(join(folder, "package.json")));
+    return `${name}@${version}`;
+  } catch { /* No package lies there. */ }
+}

@@ -1,0 +1,102 @@
+/**
+ * A checked description, ready to boot: every default is filled in, every name resolves, sizes are
+ * bytes, durations are milliseconds and paths are absolute. A plan is plain JSON data.
+ */
+import type { Manifest } from "../../schemas/manifest.ts";
+import type { Identity, Policy } from "../../schemas/policy.ts";
+
+export const PERMISSION_KINDS = ["read", "write", "net", "env", "sys", "run", "ffi"] as const;
+export type PermissionKind = typeof PERMISSION_KINDS[number];
+
+/** Per kind, a list that is never empty, or `true` for no limit. A kind left out is not granted. */
+export type Permissions = Partial<Record<PermissionKind, string[] | true>>;
+
+export type Depth = number | "all";
+
+export interface CleanupPolicy {
+  pdDepth: Depth;
+  spaceDepth: Depth;
+}
+
+export interface Plan {
+  name: string;
+  /** The description, with links resolved. It identifies a running system. */
+  file: string;
+  /** The description's folder, which is each PD's working folder. */
+  folder: string;
+  sources: string[];
+  stay: boolean;
+  cleanup: CleanupPolicy;
+  capabilities: { name: string; permissions: Permissions }[];
+  pds: PdPlan[];
+  /** What variables put into its names, paths and hosts, and what output must show instead. */
+  masks: [value: string, shown: string][];
+}
+
+export interface PdPlan {
+  name: string;
+  identity: Identity;
+  /** The union of its capabilities' permissions. */
+  permissions: Permissions;
+  /** Where the symbolic links under its `read` grants lead, if they lead out of them. */
+  linkTargets: string[];
+  main?: MainPlan;
+  args: string[];
+  servers: ServerPlan[];
+  rdes: RdePlan[];
+  start: "boot" | "on-demand" | "per-client";
+  restart: RestartRule;
+  limits: { memory: number; unresponsive: number; startup: number; shutdown: number };
+  /** The names of the variables that were filled into its `args` and each `config`. */
+  variables: string[];
+}
+
+export interface RestartRule {
+  when: "never" | "on-failure" | "always";
+  /** At most `max` restarts in any span of `within`. */
+  max: number;
+  within: number;
+  /** The first delay. It doubles with each further restart in the span. */
+  backoff: number;
+}
+
+export interface RdePlan {
+  name: string;
+  server: string;
+  space?: string;
+  delegate: boolean;
+}
+
+interface MainPlan {
+  bundle: Bundle;
+  /** Absent for an ordinary script, which is never described. */
+  manifest?: Manifest;
+  config?: unknown;
+}
+
+export interface ServerPlan {
+  name: string;
+  /** An absolute path, `std:NAME` or `npm:PACKAGE`. */
+  plugin: string;
+  bundle: Bundle;
+  manifest: Manifest;
+  config?: unknown;
+  policy?: Policy;
+  sessions: "unsharable" | "sharable" | "global";
+  priority: number;
+  workers: number;
+  anonymous: boolean;
+  mayPanic: boolean;
+}
+
+/** One self-contained ES module in the cache. */
+export interface Bundle {
+  path: string;
+  hash: string;
+  /** The user's files that went into it, with links resolved; none of a package or of Bulkhead. */
+  files: string[];
+  /** The packages that went into it, as `name@version`. */
+  packages: string[];
+  /** Whether the entry's code imports `defineMain`. A main that does not is an ordinary script. */
+  definesMain: boolean;
+}

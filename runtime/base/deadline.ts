@@ -1,0 +1,59 @@
+import { CallError } from "../../plugins/sdk/call_error.ts";
+import type { CallOptions } from "../../plugins/sdk/client.ts";
+import { cancelled } from "./errors.ts";
+
+/** A longer delay would make a timer fire at once. */
+const MAX_DELAY_MS = 2 ** 31 - 1;
+
+/** Throws if a call with these options must not even start. */
+export function checkOptions({ timeout, signal }: CallOptions): void {
+  if (timeout !== undefined && !(typeof timeout === "number" && timeout >= 0)) {
+    throw new CallError("INVALID_ARGUMENT", `a timeout is in milliseconds, not ${timeout}`);
+  }
+  if (signal?.aborted) throw abortError(signal);
+}
+
+/** Calls `giveUp` when the options say so, until the returned function is called. */
+export function watch(
+  { timeout, signal }: CallOptions,
+  giveUp: (error: CallError) => void,
+): () => void {
+  const timer = timeout === undefined || timeout > MAX_DELAY_MS ? undefined : setTimeout(
+    () => giveUp(new CallError("TIMED_OUT", `no answer within ${timeout} ms`)),
+    timeout,
+  );
+  const abort = (): void => giveUp(abortError(signal!));
+  signal?.addEventListener("abort", abort);
+  return () => {
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", abort);
+  };
+}
+
+/** Runs several steps under one set of options. `work` gets a signal that stands for them. */
+export async function within<T>(
+  options: CallOptions,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  checkOptions(options);
+  const controller = new AbortController();
+  const { promise: givenUp, reject } = Promise.withResolvers<never>();
+  const stop = watch(options, (error) => {
+    reject(error);
+    controller.abort(error);
+  });
+  try {
+    return await Promise.race([givenUp, work(controller.signal)]);
+  } finally {
+    stop();
+  }
+}
+
+/** Waits for `work` to settle, but no longer than `ms`. */
+export async function atMost(ms: number, work: Promise<unknown>): Promise<void> {
+  await within({ timeout: Math.max(0, ms) }, () => work).catch(() => {});
+}
+
+function abortError(signal: AbortSignal): CallError {
+  return Object.assign(cancelled("the call was cancelled"), { cause: signal.reason });
+}

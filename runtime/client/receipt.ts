@@ -1,0 +1,133 @@
+import type { Interface } from "../../plugins/sdk/brands.ts";
+import { CallError } from "../../plugins/sdk/call_error.ts";
+import type { CallOptions } from "../../plugins/sdk/client.ts";
+import { asFailedCall, badHandle } from "../base/errors.ts";
+import type { Destination, HeldKind, Received, Row, Ticket } from "../transfer.ts";
+import type { Hold } from "./hold.ts";
+import { type PendingCall, UnaryCall } from "./pending_call.ts";
+import { StreamCall } from "./stream_call.ts";
+import { type Callee, createStub, type Signature } from "./stub.ts";
+
+/**
+ * One receipt of a handle or session. It lasts while it is on loan, owned by the plugin or pinned
+ * by a resource that maps to it, and is released to its server when none of these holds any more.
+ */
+export class Receipt implements Received, Callee {
+  readonly hold: Hold;
+  #lent = true;
+  #owned = false;
+  #pins = 0;
+  #kept = false;
+  #released = false;
+  #stub: object | undefined;
+  #closed: PromiseWithResolvers<CallError | undefined> | undefined;
+
+  constructor(hold: Hold) {
+    this.hold = hold;
+    hold.receipts++;
+  }
+
+  get kind(): HeldKind {
+    return this.hold.kind;
+  }
+
+  get type(): string {
+    return this.hold.type;
+  }
+
+  get bound(): boolean {
+    return this.#stub !== undefined;
+  }
+
+  bind(methods: Interface): object {
+    return this.#stub ??= createStub(this, methods);
+  }
+
+  call(method: Signature, input: unknown, options?: CallOptions): Promise<unknown> {
+    return new Promise((resolve) => {
+      this.#start(new UnaryCall(method, resolve), method, input, options);
+    });
+  }
+
+  stream(method: Signature, input: unknown, options?: CallOptions): AsyncIterableIterator<unknown> {
+    const call = new StreamCall(method, this.hold.connection);
+    this.#start(call, method, input, options);
+    return call.iterator();
+  }
+
+  closed(): Promise<CallError | undefined> {
+    if (this.#released) return Promise.resolve(undefined);
+    if (!this.#closed) {
+      const { resolve } = this.#closed = Promise.withResolvers();
+      this.hold.ended().then((error) => resolve(asFailedCall(error)));
+    }
+    return this.#closed.promise;
+  }
+
+  keep(): void {
+    this.check();
+    this.#owned = true;
+    this.#update();
+  }
+
+  endLoan(): void {
+    this.#lent = false;
+    this.#update();
+  }
+
+  dispose(): Promise<void> | void {
+    this.#owned = this.#lent = false;
+    return this.#update();
+  }
+
+  pin(): void {
+    this.#pins++;
+    this.#update();
+  }
+
+  unpin(): void {
+    this.#pins--;
+    this.#update();
+  }
+
+  check(): void {
+    if (this.#released) throw this.#releasedError();
+  }
+
+  pass(to: Destination, tickets: Ticket[]): Row {
+    const { connection, error, id, kind, type } = this.hold;
+    if (connection && !error && kind === "handle" && to.serverId === connection.serverId) {
+      return ["own", id];
+    }
+    // Server 0 does not exist, so a dead handle is dead for its receiver too.
+    if (!connection || error) return ["ticket", 0, 0, kind, type];
+    const ticket = connection.share(this.hold, to.process);
+    tickets.push(ticket);
+    return ["ticket", connection.serverId, ticket.number, kind, type];
+  }
+
+  #start(call: PendingCall, method: Signature, input: unknown, options?: CallOptions): void {
+    const { connection, error, id } = this.hold;
+    if (this.#released) call.fail(this.#releasedError());
+    else if (error) call.fail(new CallError(error.code, error.message, error));
+    else connection!.call(call, id, method, input, options);
+  }
+
+  #update(): Promise<void> | void {
+    if (this.#released) return;
+    const kept = this.#owned || this.#pins > 0;
+    if (kept !== this.#kept) this.hold.connection?.countKept(this.hold, kept ? 1 : -1);
+    this.#kept = kept;
+    if (kept || this.#lent) return;
+    this.#released = true;
+    this.#closed?.resolve(undefined);
+    return this.hold.connection?.release(this.hold);
+  }
+
+  #releasedError(): CallError {
+    const loan = "; one in an input is only lent, unless the handler calls call.keep()";
+    return badHandle(
+      `this ${this.type} ${this.kind} was disposed of${this.kind === "handle" ? loan : ""}`,
+    );
+  }
+}

@@ -1,0 +1,343 @@
+/**
+ * This PD's channel to one server. The server is not trusted: all that it sends is checked, and
+ * whatever becomes of it, every call on the channel settles.
+ */
+import { LIMITS } from "../../schemas/limits.ts";
+import { CallError } from "../../plugins/sdk/call_error.ts";
+import type { CallOptions } from "../../plugins/sdk/client.ts";
+import { atMost, checkOptions, watch } from "../base/deadline.ts";
+import type { Domain } from "../domain.ts";
+import {
+  badHandle,
+  errorFromWire,
+  limitExceeded,
+  messageOf,
+  terminated,
+  Violation,
+} from "../base/errors.ts";
+import { IdTable } from "../base/id_table.ts";
+import { pack, type Received, type Row, type Ticket } from "../transfer.ts";
+import { Channel } from "../wire/channel.ts";
+import type { Decoder } from "../wire/decoder.ts";
+import { Kind } from "../wire/format.ts";
+import type { Transport } from "../wire/transport.ts";
+import { Dependence } from "./dependence.ts";
+import { Hold } from "./hold.ts";
+import { discard, Exchange, type Payload, type PendingCall } from "./pending_call.ts";
+import { Receipt } from "./receipt.ts";
+import { receiveInReply } from "./receive.ts";
+import type { Signature } from "./stub.ts";
+import { type Arrival, withReferences } from "./with_references.ts";
+
+/** How long the composer's account of a death may lag behind the closing of the socket. */
+const REASON_MS = 1000;
+/** How long the replies that a dead server had already written may take to be read. */
+const LAST_WORDS_MS = 50;
+/** How long closing a session waits for the server's hooks. */
+const CLOSE_MS = 5000;
+
+export interface Peer {
+  serverId: number;
+  name: string;
+  process: number;
+}
+
+export class ServerConnection implements Peer {
+  readonly serverId: number;
+  readonly name: string;
+  readonly process: number;
+  readonly dependence: Dependence;
+  /** Set once it is dead. */
+  error: CallError | undefined;
+
+  readonly #domain: Domain;
+  readonly #channel: Channel;
+  readonly #calls = new IdTable<PendingCall>();
+  readonly #holds = new IdTable<Hold>();
+  readonly #vouchedTo = new Set<number>();
+  #nextCall = 1;
+  #nextSession = 1;
+  #tickets = 0;
+  #reason: string | undefined;
+  #socketEnded = false;
+  #lastCallEnded: (() => void) | undefined;
+
+  constructor(domain: Domain, peer: Peer, transport: Transport) {
+    ({ serverId: this.serverId, name: this.name, process: this.process } = peer);
+    this.#domain = domain;
+    this.dependence = new Dependence(domain.timers, (on) => {
+      if (!this.error) domain.composer.note({ type: "depends", server: this.serverId, on });
+    });
+    this.#channel = new Channel(transport, {
+      frame: (kind, id, target, body) => this.#frame(kind, id, target, body),
+      violation: (what) => this.close(terminated(this.name, `it sent ${what}`)),
+      end: () => {
+        this.#socketEnded = true;
+        this.#terminateAfter(this.#reason === undefined ? REASON_MS : 0);
+      },
+    });
+  }
+
+  /** Whether closing it would lose nothing. */
+  get unused(): boolean {
+    return this.#calls.size + this.#holds.size + this.#tickets + this.#channel.queued === 0;
+  }
+
+  /** A number that changes with each request. */
+  get activity(): number {
+    return this.#nextCall;
+  }
+
+  call(
+    call: PendingCall,
+    target: number,
+    method: Signature,
+    input: unknown,
+    options?: CallOptions,
+  ): void {
+    const { encoder } = this.#channel;
+    try {
+      this.#admit(options);
+      encoder.begin(method.stream ? Kind.Stream : Kind.Call, this.#nextCall, target);
+    } catch (error) {
+      return call.fail(error as CallError);
+    }
+    try {
+      encoder.value(method.name);
+      const references = encoder.value(input);
+      if (references) {
+        const { rows, tickets } = pack(references, this);
+        call.tickets = tickets;
+        encoder.value(rows);
+      }
+    } catch (error) {
+      encoder.abandon();
+      return call.fail(
+        error instanceof CallError ? error : new CallError("INVALID_ARGUMENT", messageOf(error)),
+      );
+    }
+    this.#track(call, options);
+    this.#channel.commit();
+    if (call.tickets) { for (const ticket of call.tickets) ticket.issue(); }
+  }
+
+  /** Opens a session. The answer is `undefined`, or the route to the worker that has it instead. */
+  async open(
+    request: [service: string, version: string, grant: number],
+    signal: AbortSignal,
+  ): Promise<{ hold: Hold; answer: unknown }> {
+    this.#admit({ signal });
+    const hold = new Hold(this, this.#nextSession, "session", request[0]);
+    this.#nextSession += 2;
+    this.#holds.add(hold);
+    try {
+      const payload = await this.#exchange(Kind.Open, hold.id, request, { signal });
+      discard(payload);
+      if (payload.value !== undefined) this.#holds.delete(hold.id);
+      return { hold, answer: payload.value };
+    } catch (error) {
+      // The server may have opened it just as we gave up.
+      if (this.#holds.delete(hold.id)) this.#channel.send(Kind.Release, 0, hold.id);
+      throw error;
+    }
+  }
+
+  /** Turns a ticket that process `from` issued into a receipt. */
+  async claim(from: number, ticket: number, signal: AbortSignal): Promise<Received> {
+    if (this.error) throw this.error;
+    checkOptions({ signal });
+    const payload = await this.#exchange(Kind.Claim, ticket, from, { signal });
+    if (payload.received?.length === 1) return payload.received[0];
+    discard(payload);
+    throw badHandle(`server ${this.name} did not hand it over`);
+  }
+
+  share(hold: Hold, to: number): Ticket {
+    const number = this.#domain.nextTicket();
+    return {
+      number,
+      issue: () => {
+        this.#tickets++;
+        if (!this.#vouchedTo.has(to)) {
+          this.#vouchedTo.add(to);
+          this.#domain.composer.note({ type: "vouch", server: this.serverId, to });
+        }
+        this.#channel.send(Kind.Share, number, hold.id, to);
+      },
+      withdraw: () => {
+        this.#tickets--;
+        this.#channel.send(Kind.Withdraw, number, 0);
+      },
+    };
+  }
+
+  /** Gives up one receipt. For a session, it settles when the server has run its close hooks. */
+  release(hold: Hold): Promise<void> | void {
+    if (hold.error) return;
+    if (--hold.receipts === 0) this.#holds.delete(hold.id);
+    if (hold.kind === "handle") return this.#channel.send(Kind.Release, 0, hold.id);
+    return atMost(CLOSE_MS, this.#exchange(Kind.Release, hold.id, undefined).then(discard));
+  }
+
+  countKept(hold: Hold, change: number): void {
+    hold.kept += change;
+    if (!hold.error) this.dependence.add(change);
+  }
+
+  grant(call: PendingCall, items: number): void {
+    call.credit += items;
+    this.#channel.send(Kind.Credit, call.id, items);
+  }
+
+  cancel(call: PendingCall, error: CallError): void {
+    if (!this.#calls.get(call.id)) return;
+    this.#channel.send(Kind.Cancel, call.id, 0);
+    this.#fail(call, error);
+  }
+
+  /** The methods whose replies are awaited, once for each call. */
+  inFlight(): string[] {
+    return this.#calls.all().flatMap(({ method }) => method?.label ?? []);
+  }
+
+  /** Settles when the calls now in flight have, streams aside. */
+  settled(): Promise<void> {
+    const calls = this.#calls.all().filter((call) => !call.item);
+    return new Promise((resolve) => {
+      this.#lastCallEnded = () => {
+        while (calls.length > 0 && !this.#calls.get(calls.at(-1)!.id)) calls.pop();
+        if (calls.length === 0) resolve();
+      };
+      this.#lastCallEnded();
+    });
+  }
+
+  drained(): Promise<void> {
+    return this.#channel.drained();
+  }
+
+  /** The composer says that the server's process has ended. */
+  gone(reason: string): void {
+    this.#reason = reason;
+    this.#terminateAfter(this.#socketEnded ? 0 : LAST_WORDS_MS);
+  }
+
+  close(error: CallError): void {
+    if (this.error) return;
+    this.error = error;
+    this.#channel.close();
+    this.#domain.connections.forget(this);
+    for (const hold of this.#holds.all()) {
+      this.#holds.delete(hold.id);
+      hold.end(error);
+    }
+    for (const call of this.#calls.all()) {
+      this.#fail(call, new CallError(error.code, error.message, error));
+    }
+  }
+
+  #terminateAfter(ms: number): void {
+    const terminate = (): void =>
+      this.close(terminated(this.name, this.#reason ?? "it closed its channel"));
+    if (ms === 0) terminate();
+    else this.#domain.timers.after(ms, terminate);
+  }
+
+  #admit(options: CallOptions | undefined): void {
+    if (this.error) throw this.error;
+    if (options) checkOptions(options);
+    if (this.#calls.size >= LIMITS.callsInFlight) {
+      throw limitExceeded("calls in flight to one server", LIMITS.callsInFlight);
+    }
+    if (this.#channel.queued > LIMITS.queuedBytes) {
+      throw limitExceeded("bytes queued for one server", LIMITS.queuedBytes);
+    }
+  }
+
+  #exchange(kind: number, target: number, body: unknown, options?: CallOptions): Promise<Payload> {
+    const call = new Exchange();
+    this.#track(call, options);
+    this.#channel.send(kind, call.id, target, body);
+    return call.answer;
+  }
+
+  #track(call: PendingCall, options: CallOptions | undefined): void {
+    call.id = this.#nextCall++;
+    this.#calls.add(call);
+    if (options) call.stopWatching = watch(options, (error) => this.cancel(call, error));
+  }
+
+  /** Returns whether the call was still pending. */
+  #untrack(call: PendingCall): boolean {
+    if (!this.#calls.delete(call.id)) return false;
+    call.stopWatching?.();
+    if (call.tickets) { for (const ticket of call.tickets) ticket.withdraw(); }
+    this.#lastCallEnded?.();
+    return true;
+  }
+
+  #fail(call: PendingCall, error: CallError): void {
+    if (this.#untrack(call)) call.fail(error);
+  }
+
+  #frame(kind: number, id: number, target: number, body: Decoder): void {
+    if (kind === Kind.Bye) return this.close(errorFromWire(body.value()));
+    if (kind === Kind.Ended) return this.#endHold(target, errorFromWire(body.value()));
+    if (kind !== Kind.Reply && kind !== Kind.Item && kind !== Kind.Error) {
+      throw new Violation(`a frame of the unknown kind ${kind}`);
+    }
+    // An answer to a call that we gave up on is still read, for the handles in it.
+    const call = this.#calls.get(id);
+    if (call) {
+      if (call.answered || kind === Kind.Item && --call.credit < 0) {
+        throw new Violation("an answer that was not asked for");
+      }
+      call.answered = kind !== Kind.Item;
+    }
+    const value = body.value();
+    if (kind === Kind.Error) return this.#arrive(call, kind, errorFromWire(value));
+    const payload: Payload = { value, values: body.values, received: undefined };
+    if (!body.slots) return this.#arrive(call, kind, payload);
+    const arrival = withReferences(payload, body, {
+      receive: (row) => this.#receive(row, call),
+      taken: (ticket) => this.#channel.send(Kind.Taken, ticket, 0),
+    });
+    this.#arrive(call, kind, arrival);
+  }
+
+  #receive(row: Row, call: PendingCall | undefined): Received | Promise<Received> {
+    if (row[0] !== "given") {
+      if (!call?.takesTickets) throw badHandle("nothing was waiting for this handle");
+      return receiveInReply(this.#domain, this, row);
+    }
+    const [, id, kind, type, space] = row;
+    let hold = this.#holds.get(id);
+    if (!hold) this.#holds.add(hold = new Hold(this, id, kind, type, space));
+    return new Receipt(hold);
+  }
+
+  /** Delivers a call's arrivals in their order, though some wait for their handles. */
+  #arrive(call: PendingCall | undefined, kind: number, arrival: Arrival | Promise<Arrival>): void {
+    if (!call?.backlog && !(arrival instanceof Promise)) return this.#deliver(call, kind, arrival);
+    const delivered = Promise.all([arrival, call?.backlog])
+      .then(([arrived]) => this.#deliver(call, kind, arrived));
+    if (call) call.backlog = delivered;
+  }
+
+  #deliver(call: PendingCall | undefined, kind: number, arrival: Arrival): void {
+    if (arrival instanceof Error) {
+      if (call?.answered) this.#fail(call, arrival);
+      else if (call) this.cancel(call, arrival);
+    } else if (call && kind === Kind.Reply && this.#untrack(call)) call.reply(arrival);
+    else if (call && kind === Kind.Item && this.#calls.get(call.id)) call.item!(arrival);
+    else discard(arrival);
+  }
+
+  #endHold(id: number, error: CallError): void {
+    const hold = this.#holds.get(id);
+    if (!hold) return;
+    this.#holds.delete(id);
+    this.dependence.add(-hold.kept);
+    hold.end(error);
+  }
+}

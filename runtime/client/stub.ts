@@ -1,0 +1,74 @@
+import { type Interface, REFERENCE, type Reference } from "../../plugins/sdk/brands.ts";
+import type { CallOptions } from "../../plugins/sdk/client.ts";
+import type { Schema } from "../schema/subschemas.ts";
+
+/** What a client needs to know of a method. */
+export interface Signature {
+  readonly name: string;
+  /** `SCOPE.method`. */
+  readonly label: string;
+  readonly stream: boolean;
+  readonly idempotent: boolean;
+  readonly reply?: Schema;
+  /** A resource's are its protocol's, which a holder need not know. */
+  readonly errors?: readonly string[];
+}
+
+/** What is behind a stub. */
+export interface Callee extends Reference {
+  call(method: Signature, input: unknown, options?: CallOptions): Promise<unknown>;
+  stream(method: Signature, input: unknown, options?: CallOptions): AsyncIterableIterator<unknown>;
+  dispose(): Promise<void> | void;
+}
+
+/** Its string keys are all the user's, so everything of ours hangs on a symbol. */
+class Stub {
+  readonly #callee: Callee;
+
+  constructor(callee: Callee) {
+    this.#callee = callee;
+  }
+
+  get [REFERENCE](): Callee {
+    return this.#callee;
+  }
+
+  get [Symbol.toStringTag](): string {
+    return `${this.#callee.type} ${this.#callee.kind}`;
+  }
+
+  [Symbol.dispose](): void {
+    this.#callee.dispose();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return Promise.resolve(this.#callee.dispose());
+  }
+}
+
+const signatures = new WeakMap<Interface, Signature[]>();
+
+export function createStub(callee: Callee, methods: Interface): object {
+  const stub = new Stub(callee) as Stub & Record<string, unknown>;
+  for (const method of signaturesOf(methods)) {
+    stub[method.name] = method.stream
+      ? (input: unknown, options?: CallOptions) => callee.stream(method, input, options)
+      : (input: unknown, options?: CallOptions) => callee.call(method, input, options);
+  }
+  return stub;
+}
+
+function signaturesOf(scope: Interface): Signature[] {
+  let known = signatures.get(scope);
+  if (known) return known;
+  known = Object.entries(scope.methods).map(([name, method]) => ({
+    name,
+    label: `${scope.name}.${name}`,
+    stream: method.stream !== undefined,
+    idempotent: method.idempotent === true,
+    reply: method.stream ?? method.output,
+    errors: scope.version === undefined ? undefined : scope.errors ?? [],
+  }));
+  signatures.set(scope, known);
+  return known;
+}

@@ -1,0 +1,64 @@
+/** Turns a loaded bundle into the manifest that `check` reads. */
+import type { PdAnswers } from "../schemas/control.ts";
+import type { MethodInfo, ProtocolInfo } from "../schemas/manifest.ts";
+import { DEFINITION } from "../plugins/sdk/brands.ts";
+import type { Protocol } from "../plugins/sdk/define_protocol.ts";
+import type { Methods } from "../plugins/sdk/methods.ts";
+import { mainIn, parseConfig, type PluginModule, serverIn } from "./definitions.ts";
+import { messageOf } from "./base/errors.ts";
+import { jsonSchema } from "./schema/json_schema.ts";
+
+export async function describe(
+  module: PluginModule,
+  configs: unknown[],
+): Promise<PdAnswers["describe"]> {
+  const server = serverIn(module);
+  const plugin = server ?? mainIn(module);
+  const parsed = await Promise.all(configs.map((config) => plugin && parseConfig(plugin, config)));
+  return {
+    manifest: {
+      kind: server ? "server" : plugin ? "main" : "other",
+      provides: Object.values(server?.provides ?? {}).map(describeProtocol),
+      uses: Object.entries(plugin?.uses ?? {}).map(([rde, { name, version }]) => (
+        { rde, protocol: name, version }
+      )),
+      usesDirectory: plugin?.usesDirectory === true,
+      hasConfig: plugin?.config !== undefined,
+      checks: Object.keys(server?.checks ?? {}),
+      actions: Object.keys(server?.actions ?? {}),
+    },
+    configIssues: parsed.map((result) => result?.issues ?? []),
+  };
+}
+
+/** Puts an error's frames in its message, from which `check` takes the line at fault. */
+export function withStack(error: unknown): never {
+  const frames = String((error as Error | undefined)?.stack).match(/^ +at .*/gm) ?? [];
+  throw new Error([messageOf(error).slice(0, 500), ...frames].join("\n"));
+}
+
+function describeProtocol(protocol: Protocol): ProtocolInfo {
+  const { name, version, oldest, errors = [], resources = [], methods } = protocol;
+  return {
+    name,
+    version,
+    oldest,
+    errors: [...errors],
+    methods: describeMethods(methods),
+    resources: resources.map(({ [DEFINITION]: resource }) => (
+      { type: resource.name, methods: describeMethods(resource.methods) }
+    )),
+  };
+}
+
+function describeMethods(methods: Methods): MethodInfo[] {
+  return Object.entries(methods).map(([name, method]) => ({
+    name,
+    description: method.description,
+    stream: method.stream !== undefined,
+    idempotent: method.idempotent === true,
+    requires: [...method.requires ?? []],
+    input: jsonSchema(method.input),
+    output: jsonSchema(method.stream ?? method.output),
+  }));
+}

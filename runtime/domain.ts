@@ -1,0 +1,14 @@
+import type { PdSetup } from "../schemas/control.ts";
+import type { BackgroundTimers } from "./base/background_timers.ts";
+import type { ServerConnections } from "./client/server_connections.ts";
+import type { ComposerLink } from "./composer_link.ts";
+
+/** What all the parts of one PD's runtime share. */
+export interface Domain {
+  readonly setup: PdSetup;
+  readonly composer: ComposerLink;
+  readonly connections: ServerConnections;
+  readonly timers: BackgroundTimers;
+  /** Numbers the next ticket. They only go up, so an owner can tell a late one from a used one. */
+  nextTicket(): number;
+}

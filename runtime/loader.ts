@@ -1,0 +1,63 @@
+/**
+ * The entry of every PD's process. Deno lets an entry's own imports read any file, so this one is
+ * fixed, and imports a plugin only by a name that it learns at run time.
+ */
+import process from "node:process";
+import type { ComposerMessage, Confinement, PdMessage } from "../schemas/control.ts";
+import type { ControlChannel } from "./composer_link.ts";
+import { confine } from "./confine.ts";
+import { Runtime } from "./runtime.ts";
+import { socketTransport } from "./wire/socket_transport.ts";
+
+const post = process.send!.bind(process) as (text: string, sent: () => void) => void;
+const exit = Deno.exit;
+// A script that finds `process.send` takes itself for a child of Node's `fork`.
+process.send = undefined;
+
+type Listener = Parameters<ControlChannel["receive"]>[0];
+const early: Parameters<Listener>[] = [];
+let deliver: Listener = (...message) => early.push(message);
+
+const control: ControlChannel = {
+  // As text, since Deno's own JSON for this channel does not keep every key and string.
+  send: (message: PdMessage) => new Promise((sent) => post(JSON.stringify(message), sent)),
+  receive(listener) {
+    // The listener's owner is still being built.
+    queueMicrotask(() => {
+      deliver = listener;
+      for (const message of early.splice(0)) listener(...message);
+    });
+  },
+};
+
+process.once("message", async (first: string) => {
+  process.on("message", (text: string, handle: unknown) => {
+    // The composer sends a socket only once this has come back.
+    if (text === "") return post(text, () => {});
+    deliver(JSON.parse(text) as ComposerMessage, handle ? socketTransport({ handle }) : undefined);
+  });
+  await confine(JSON.parse(first) as Confinement);
+  reportDenials();
+  new Runtime({
+    control,
+    load: (bundle) => import(bundle),
+    runScript(bundle, alone) {
+      if (alone) (process.channel as unknown as { unref(): void }).unref();
+      import(bundle).then(() => alone ? undefined : control.send({ type: "mainReturned" }));
+    },
+    exit,
+  });
+});
+
+/** A plugin may catch a denial and say nothing, so it is noticed as Deno names the error. */
+function reportDenials(): void {
+  const seen = new Set<string>();
+  Object.defineProperty(Deno.errors.NotCapable.prototype, "name", {
+    get: () => "NotCapable",
+    set(this: Error) {
+      if (seen.has(this.message) || seen.size >= 100) return;
+      seen.add(this.message);
+      control.send({ type: "denied", message: this.message });
+    },
+  });
+}

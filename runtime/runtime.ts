@@ -1,0 +1,290 @@
+/** A PD's life: it loads its bundles, starts its servers and its main, and stops them in order. */
+import type { ComposerNote, ComposerRequest, PdSetup } from "../schemas/control.ts";
+import { LIMITS } from "../schemas/limits.ts";
+import type { MainDefinition } from "../plugins/sdk/define_main.ts";
+import type { ServerDefinition } from "../plugins/sdk/define_server.ts";
+import type { Context, Protocols } from "../plugins/sdk/plugin.ts";
+import { BackgroundTimers } from "./base/background_timers.ts";
+import { IDLE } from "./client/connect.ts";
+import { finishLastCalls } from "./client/last_calls.ts";
+import { createDirectory } from "./client/rde.ts";
+import { ServerConnections } from "./client/server_connections.ts";
+import { ComposerLink, type ControlChannel } from "./composer_link.ts";
+import { atMost } from "./base/deadline.ts";
+import { mainIn, parseConfig, type PluginModule, serverIn } from "./definitions.ts";
+import { describe, withStack } from "./describe.ts";
+import type { Domain } from "./domain.ts";
+import { cancelled, messageOf } from "./base/errors.ts";
+import { HostedServer } from "./server/hosted_server.ts";
+import { operatorCall } from "./server/operator_call.ts";
+import { modelRows, statsRow } from "./server/reports.ts";
+import { Scheduler } from "./server/scheduler.ts";
+import { serverApi } from "./server/server_api.ts";
+import type { Transport } from "./wire/transport.ts";
+
+/** All that the runtime needs of the process that it is in. */
+export interface Host {
+  readonly control: ControlChannel;
+  load(bundle: string): Promise<PluginModule>;
+  /** Runs an ordinary script. If it is `alone`, the process ends when the script has no more to do. */
+  runScript(bundle: string, alone: boolean): void;
+  /** Without a code, it is the one that the plugin has set, or 0. */
+  exit(code?: number): void;
+}
+
+/** The share of the grace period that calls get. The rest is for the stop hooks. */
+const CALLS_SHARE = 0.8;
+/** What they get when a server exits of its own accord, so that its clients soon hear why. */
+const EXIT_CALLS_MS = 500;
+
+export class Runtime implements Domain {
+  setup!: PdSetup;
+  readonly composer: ComposerLink;
+  readonly connections: ServerConnections = new ServerConnections(this);
+  readonly timers: BackgroundTimers = new BackgroundTimers();
+  readonly #host: Host;
+  /** By id, in the order in which they start. */
+  readonly #servers = new Map<number, HostedServer>();
+  readonly #stopping = new AbortController();
+  #main: MainDefinition | undefined;
+  /** The run of a main that has asked to hear of the stop. */
+  #attentiveMain: Promise<void> | undefined;
+  #tickets = 0;
+  #idleTimer: ReturnType<typeof setInterval> | undefined;
+
+  constructor(host: Host) {
+    this.#host = host;
+    this.composer = new ComposerLink(
+      host.control,
+      (message, socket) => this.#handle(message, socket),
+    );
+  }
+
+  nextTicket(): number {
+    return ++this.#tickets;
+  }
+
+  /** For a host that shares its process: lets go of what a process would take with it. */
+  abandon(): void {
+    this.timers.close();
+    clearInterval(this.#idleTimer);
+    for (const server of this.#servers.values()) server.resume();
+    for (const connection of this.connections.all()) {
+      connection.close(cancelled("this PD has ended"));
+    }
+  }
+
+  #handle(message: ComposerNote | ComposerRequest, socket?: Transport): unknown {
+    const servers = [...this.#servers.values()];
+    switch (message.type) {
+      case "describe":
+        return this.#host.load(message.bundle).catch(withStack)
+          .then((module) => describe(module, message.configs.map(({ value }) => value)));
+      case "load":
+        return this.#load(message.setup).catch((error) => this.#crash("it did not load", error));
+      case "init":
+        return this.#init();
+      case "ping":
+        return this.composer.note({ type: "pong" });
+      case "stop":
+        return this.#stop(message.reason, 0);
+      case "gone":
+        return this.#peerGone(message.process, message.reason);
+      case "model":
+        return Promise.all(servers.map(modelRows)).then((rows) => ({ resources: rows.flat() }));
+      case "stats":
+        return servers.map(statsRow);
+      default:
+        return this.#handleForServer(this.#servers.get(message.server)!, message, socket);
+    }
+  }
+
+  #handleForServer(
+    server: HostedServer,
+    message: Extract<ComposerNote | ComposerRequest, { server: number }>,
+    socket?: Transport,
+  ): unknown {
+    switch (message.type) {
+      case "introduce":
+        return void server.accept(message.client, message.identity, socket!);
+      case "grant":
+        return server.grant(message.client, message.grant, message);
+      case "ungrant":
+        return server.ungrant(message.client, message.grant);
+      case "call":
+        return operatorCall(server, message);
+      case "deleteSpace": {
+        const space = server.spaces.all().find(({ id }) => id === message.space);
+        if (!space) return;
+        server.spaces.delete(space);
+        return Promise.all(
+          server.listeners.spaceDeleted.map((hook) =>
+            server.hooks.run("onSpaceDeleted", () => hook(space.api))
+          ),
+        );
+      }
+    }
+  }
+
+  async #load(setup: PdSetup): Promise<void> {
+    this.setup = setup;
+    const scheduler = new Scheduler(setup.servers.map(({ priority }) => priority));
+    for (const server of setup.servers) {
+      const definition = serverIn(await this.#host.load(server.bundle));
+      if (!definition) throw new Error(`the plugin of server ${server.name} is not a server`);
+      this.#servers.set(server.id, new HostedServer(this, server, definition, scheduler));
+    }
+    if (setup.main && !setup.main.script) {
+      this.#main = mainIn(await this.#host.load(setup.main.bundle));
+      if (!this.#main) throw new Error("the default export of its main is not from defineMain");
+    }
+    this.composer.note({ type: "loaded" });
+  }
+
+  async #init(): Promise<void> {
+    const starting: Promise<void>[] = [];
+    for (const server of this.#servers.values()) {
+      starting.push(this.#start(server));
+      // Such a server may connect to one that comes after it, which must not wait for it in turn.
+      if (!server.definition.usesDirectory) await starting.at(-1);
+    }
+    await Promise.all(starting);
+    const context = this.#main &&
+      await this.#orCrash("its main", this.#context(this.#main, this.setup.main!.config));
+    if (this.#stopping.signal.aborted) return;
+    this.composer.note({ type: "ready" });
+    if (this.setup.exitWhenIdle) this.#exitWhenIdle();
+    if (!this.setup.main) return;
+    // A main may block or exit at once, and must not be taken for one that never started.
+    await this.composer.flushed();
+    if (context) this.#runMain(context);
+    else this.#host.runScript(this.setup.main.bundle, this.#servers.size === 0);
+  }
+
+  #start(server: HostedServer): Promise<void> {
+    const api = serverApi(
+      server,
+      (reason, options) => this.#exit(String(reason), options?.failed ? 1 : 0),
+    );
+    const started = this.#context(server.definition, server.setup.config)
+      .then((context) => server.start({ ...context, server: api }));
+    return this.#orCrash(`server ${server.setup.name}`, started);
+  }
+
+  /** Never settles if `step` fails, so that nothing starts after it. */
+  #orCrash<T>(what: string, step: Promise<T>): Promise<T> {
+    return new Promise((resolve) => {
+      step.then(resolve, (error) => this.#crash(`${what} did not start`, error));
+    });
+  }
+
+  async #context(
+    plugin: ServerDefinition | MainDefinition,
+    given: unknown,
+  ): Promise<Context<Protocols, undefined>> {
+    const { config, issues } = await parseConfig(plugin, given);
+    if (issues.length > 0) {
+      throw new Error(`${["config", ...issues[0].path].join(".")}: ${issues[0].message}`);
+    }
+    const directory = createDirectory(this);
+    const uses = Object.entries(plugin.uses ?? {});
+    const rdes = Object.fromEntries(
+      uses.map(([name, protocol]) => [name, directory.get(name, protocol)]),
+    );
+    return { config, directory, rdes, args: this.setup.args };
+  }
+
+  async #runMain(context: Context<Protocols, undefined>): Promise<void> {
+    const { promise: finished, resolve } = Promise.withResolvers<void>();
+    const listen = (): AbortSignal => {
+      this.#attentiveMain = finished;
+      return this.#stopping.signal;
+    };
+    try {
+      await this.#main!.run(Object.defineProperty(context, "signal", { get: listen }) as never);
+    } catch (error) {
+      if (!this.#stopping.signal.aborted) return this.#crash("its main threw", error);
+      // A call that the stop cut short is no news.
+      if (!["CallError", "AbortError"].includes((error as Error)?.name)) console.error(error);
+    } finally {
+      resolve();
+    }
+    if (this.#servers.size > 0) return this.composer.note({ type: "mainReturned" });
+    if (this.#stopping.signal.aborted) return;
+    const warning = await finishLastCalls(this.connections.all(), this.setup.graceMs * CALLS_SHARE);
+    if (warning) console.error(warning);
+    await this.#leave();
+  }
+
+  #peerGone(process: number, reason: string): void {
+    for (const connection of this.connections.all()) {
+      if (connection.process === process) connection.gone(reason);
+    }
+    for (const server of this.#servers.values()) {
+      const client = server.drop(process);
+      if (!client) continue;
+      for (const hook of server.listeners.holderGone) {
+        server.hooks.run("onHolderGone", () => hook(client));
+      }
+    }
+  }
+
+  /** The decision is made here, at once, so no session can open between it and the exit. */
+  #exitWhenIdle(): void {
+    let busyUntil = performance.now() + LIMITS.idleMs;
+    this.#idleTimer = setInterval(() => {
+      const now = performance.now();
+      const servers = [...this.#servers.values()];
+      if (servers.some((server) => server.inUse)) busyUntil = now + LIMITS.idleMs;
+      if (now < busyUntil || servers.some((server) => now < server.expectedUntil)) return;
+      this.composer.note({ type: "idle" });
+      this.#stop(IDLE, 0);
+    }, LIMITS.idleMs / 4);
+  }
+
+  #exit(reason: string, code: number): void {
+    if (this.#stopping.signal.aborted) return;
+    this.composer.note({ type: "exiting", reason });
+    this.#stop(reason, code, EXIT_CALLS_MS);
+  }
+
+  async #stop(reason: string, code: number, callsMs = Infinity): Promise<void> {
+    if (this.#stopping.signal.aborted) return;
+    this.#stopping.abort();
+    clearInterval(this.#idleTimer);
+    const deadline = performance.now() + Math.min(callsMs, this.setup.graceMs * CALLS_SHARE);
+    const inTime = (work: Promise<unknown>): Promise<void> =>
+      atMost(deadline - performance.now(), work);
+    if (this.#main) {
+      const calls = this.connections.all().map((connection) => connection.settled());
+      await inTime(this.#attentiveMain ?? Promise.all(calls));
+    }
+    for (const server of [...this.#servers.values()].reverse()) {
+      await server.finishCalls(reason, deadline);
+      await inTime(
+        Promise.all([...server.clients.values()].map(({ channel }) => channel.drained())),
+      );
+      await server.close();
+    }
+    // A turn of the event loop lets whoever awaited those calls act on the answers.
+    await new Promise((resolve) => setTimeout(resolve));
+    await this.#leave(code);
+  }
+
+  async #crash(what: string, error: unknown): Promise<void> {
+    console.error(error);
+    this.composer.note({ type: "exiting", reason: `${what}: ${messageOf(error)}` });
+    await this.#leave(1);
+  }
+
+  /** Exits once all that was sent has left. */
+  async #leave(code?: number): Promise<void> {
+    const connections = this.connections.all();
+    await atMost(
+      this.setup.graceMs,
+      Promise.all(connections.map((connection) => connection.drained())),
+    );
+    await this.composer.flushed();
+    this.#host.exit(code);
+  }
+}

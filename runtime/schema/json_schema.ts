@@ -1,0 +1,28 @@
+import type { core, ZodType } from "zod";
+import { REFERENCE_TAG } from "../../plugins/sdk/brands.ts";
+
+const KINDS = ["date", "bigint", "map", "set", "undefined"];
+
+/** A schema as JSON Schema, with the marks that schemas/manifest.ts lists for what JSON lacks. */
+export function jsonSchema(schema: ZodType | undefined): Record<string, unknown> | undefined {
+  if (!schema) return undefined;
+  try {
+    // What is on the wire is what the schema takes in, for replies as well.
+    return { ...schema.toJSONSchema({ io: "input", unrepresentable: "any", override: mark }) };
+  } catch {
+    // zod/mini and some custom schemas have no such form. They still validate.
+    return {};
+  }
+}
+
+function mark(found: { zodSchema: core.$ZodTypes; jsonSchema: Record<string, unknown> }): void {
+  const { def } = found.zodSchema._zod;
+  const kind = KINDS.find((kind) => kind === def.type) ??
+    (isBytes(found.zodSchema) ? "bytes" : Reflect.get(def, "fn")?.[REFERENCE_TAG]);
+  if (kind) found.jsonSchema["x-bulkhead"] = kind;
+}
+
+/** `refine` and `describe` make a copy of a schema, which knows its class only through its parent. */
+function isBytes({ _zod: { bag, parent } }: core.$ZodType): boolean {
+  return Reflect.get(bag, "Class") === Uint8Array || parent !== undefined && isBytes(parent);
+}

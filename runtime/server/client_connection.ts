@@ -1,0 +1,297 @@
+/**
+ * A server's channel to one client PD. The client is not trusted: every frame is checked, what it
+ * may cost is bounded, and when the channel closes all that it held is released.
+ */
+import { LIMITS } from "../../schemas/limits.ts";
+import type { Identity } from "../../schemas/policy.ts";
+import { CallError } from "../../plugins/sdk/call_error.ts";
+import { cancelled, errorToWire, limitExceeded, panicked, Violation } from "../base/errors.ts";
+import { isId, pack, type Ticket } from "../transfer.ts";
+import { Channel } from "../wire/channel.ts";
+import type { Decoder } from "../wire/decoder.ts";
+import { Kind, MAX_BODY_BYTES } from "../wire/format.ts";
+import type { Transport } from "../wire/transport.ts";
+import { Gate } from "./gate.ts";
+import { Grips } from "./grips.ts";
+import type { HostedServer } from "./hosted_server.ts";
+import { Inbox, type Request } from "./inbox.ts";
+import { openSession } from "./open_session.ts";
+import { OwnReference } from "./own_reference.ts";
+import type { Backlog } from "./scheduler.ts";
+import { serveCall } from "./serve_call.ts";
+import { serveClaim } from "./serve_claim.ts";
+import type { ServedCall } from "./served_call.ts";
+import { ServedSession } from "./served_session.ts";
+import { Tickets } from "./tickets.ts";
+
+/** With this much unread, a client's further requests wait until it reads. */
+const CONGESTED_BYTES = 4 * 1024 * 1024;
+
+export class ClientConnection implements Backlog {
+  readonly channel: Channel;
+  readonly grips: Grips = new Grips(this);
+  readonly gate: Gate = new Gate(this);
+  /** Those that this client has issued for this server's handles. */
+  readonly tickets = new Tickets();
+  /** The highest number that this client has given a session. */
+  lastSession = 0;
+  /** What the calls in flight count for. */
+  callBytes = 0;
+  closed = false;
+
+  readonly #calls = new Map<number, ServedCall>();
+  readonly #inbox = new Inbox();
+  /** The tickets in replies that the client has not yet taken. */
+  readonly #sentTickets = new Map<number, Ticket>();
+  #blocked = false;
+
+  constructor(
+    readonly server: HostedServer,
+    readonly process: number,
+    readonly client: Identity,
+    transport: Transport,
+  ) {
+    this.channel = new Channel(transport, {
+      batch: () => server.scheduler.beginSlice(),
+      frame: (kind, id, target, body) => this.#frame(kind, id, target, body),
+      violation: (what) => this.reject(what),
+      drain: () => server.scheduler.wake(this),
+      end: () => this.close(),
+    });
+  }
+
+  get priority(): number {
+    return this.server.setup.priority;
+  }
+
+  get congested(): boolean {
+    return this.channel.queued > CONGESTED_BYTES;
+  }
+
+  get runnable(): boolean {
+    return this.#inbox.size > 0 && this.#open;
+  }
+
+  /** Whether it has a request being served or waiting, or a handle that it has yet to take. */
+  get busy(): boolean {
+    return this.#inbox.calls + this.#sentTickets.size > 0 ||
+      this.#calls.values().some((call) => !call.answered);
+  }
+
+  get #open(): boolean {
+    return !this.#blocked && !this.server.paused && !this.congested;
+  }
+
+  runNext(): void {
+    try {
+      this.#run(this.#inbox.take());
+    } catch (error) {
+      if (!(error instanceof Violation)) throw error;
+      this.reject(error.message);
+    }
+  }
+
+  begin(call: ServedCall): void {
+    this.#calls.set(call.id, call);
+    this.callBytes += call.size;
+    if (this.closed) call.abort(cancelled("the client has gone"));
+  }
+
+  end(call: ServedCall): void {
+    this.#calls.delete(call.id);
+    this.callBytes -= call.size;
+  }
+
+  blockUntil(settled: Promise<void>, abandoned: AbortSignal): void {
+    this.#blocked = true;
+    const given = new Promise((resolve) => abandoned.addEventListener("abort", resolve));
+    Promise.race([settled, given]).finally(() => {
+      this.#blocked = false;
+      this.server.scheduler.wake(this);
+    });
+  }
+
+  /** Throws, with nothing sent or given, if the value cannot go. */
+  sendPayload(kind: number, id: number, value: unknown): void {
+    const { encoder } = this.channel;
+    if (this.channel.queued > LIMITS.queuedBytes) {
+      throw limitExceeded("bytes queued for one client", LIMITS.queuedBytes);
+    }
+    let tickets: Ticket[] | undefined;
+    encoder.begin(kind, id, 0);
+    try {
+      const references = encoder.value(value);
+      if (references) {
+        const own = references.filter((reference) => reference instanceof OwnReference);
+        this.grips.checkRoom(own.map(({ resource }) => resource));
+        if (this.#sentTickets.size >= LIMITS.handles) {
+          throw limitExceeded("handles per client", LIMITS.handles);
+        }
+        const packed = pack(references, this);
+        tickets = packed.tickets;
+        encoder.value(packed.rows);
+      }
+    } catch (error) {
+      encoder.abandon();
+      throw error;
+    }
+    this.channel.commit();
+    if (!tickets) return;
+    for (const ticket of tickets) {
+      this.#sentTickets.set(ticket.number, ticket);
+      ticket.issue();
+    }
+  }
+
+  /**
+   * Tells the composer of a panic, and returns the error for the client. If the client is to be
+   * killed it hears nothing first, so it cannot slip away with a clean exit.
+   */
+  panic(why: string): CallError {
+    const { domain, setup, refusals } = this.server;
+    const reason = String(why).slice(0, 1000);
+    refusals.report({ client: this.process, what: "a request", rule: "panic", why: reason });
+    if (setup.mayPanic && !this.channel.corked) {
+      const request = { server: setup.id, client: this.process, reason };
+      this.channel.cork(domain.composer.request("panic", request));
+    }
+    return panicked(setup.name, reason);
+  }
+
+  /** After a bad message nothing more on the channel can be trusted. */
+  reject(what: string): void {
+    if (!this.closed) this.close(this.panic(`a bad message: ${what}`));
+  }
+
+  /** Refuses the calls that have waited since before `time`. */
+  expire(time: number, error: CallError): void {
+    if (this.#blocked) return;
+    for (const request of this.#inbox.takeStale(time)) {
+      if (request.kind === Kind.Release) this.#run(request);
+      else this.#refuse(request.id, error);
+    }
+  }
+
+  abortStreams(error: CallError): void {
+    for (const call of this.#calls.values()) if (call.method?.stream) call.abort(error);
+  }
+
+  close(farewell?: CallError): void {
+    if (this.closed) return;
+    this.closed = true;
+    if (farewell) this.channel.send(Kind.Bye, 0, 0, errorToWire(farewell));
+    this.channel.close();
+    this.server.forget(this);
+    this.#inbox.clear();
+    for (const call of this.#calls.values()) {
+      call.abort(farewell ?? cancelled("the client has gone"));
+    }
+    for (const ticket of this.#sentTickets.values()) ticket.withdraw();
+    this.#sentTickets.clear();
+    this.tickets.close();
+    this.grips.clear();
+  }
+
+  #frame(kind: number, id: number, target: number, body: Decoder): void {
+    if (!isId(id) || !isId(target)) throw new Violation("a malformed number");
+    switch (kind) {
+      case Kind.Call:
+      case Kind.Stream:
+      case Kind.Open:
+      case Kind.Claim:
+      case Kind.Release:
+        return this.#request({ kind, id, target, body });
+      case Kind.Cancel:
+        this.#inbox.remove(id);
+        return this.#calls.get(id)?.abort(cancelled("the client cancelled the call"));
+      case Kind.Credit:
+        return this.#credit(this.#calls.get(id), target);
+      case Kind.Share:
+        return this.#share(id, target, body.value());
+      case Kind.Withdraw:
+        return this.tickets.withdraw(id);
+      case Kind.Taken:
+        this.#sentTickets.get(id)?.withdraw();
+        return void this.#sentTickets.delete(id);
+      default:
+        throw new Violation(`a frame of the unknown kind ${kind}`);
+    }
+  }
+
+  #request(request: Request): void {
+    const inbox = this.#inbox;
+    if (this.channel.queued > LIMITS.queuedBytes + 2 * MAX_BODY_BYTES) {
+      throw new Violation("more requests, past the limit on bytes queued for one client");
+    }
+    if (request.kind === Kind.Release) {
+      // It keeps its place behind the calls that need what it releases, unless that is abused.
+      const inOrder = (inbox.size > 0 || this.#blocked) && inbox.size < LIMITS.handles;
+      return inOrder ? this.#enqueue(request) : this.#run(request);
+    }
+    if (
+      this.#calls.size + inbox.size > 0 && (this.#calls.has(request.id) || inbox.has(request.id))
+    ) {
+      throw new Violation("a call with the number of one in flight");
+    }
+    const refusal = this.#refusal(request);
+    if (refusal) this.#refuse(request.id, refusal);
+    else if (request.kind === Kind.Claim) serveClaim(this, request);
+    else if (inbox.size === 0 && this.#open && this.server.scheduler.admitsNow()) {
+      this.#run(request);
+    } else this.#enqueue(request);
+  }
+
+  #refusal({ kind, body }: Request): CallError | undefined {
+    if (this.server.farewell && kind !== Kind.Claim) return this.server.farewell;
+    if (this.#calls.size + this.#inbox.calls >= LIMITS.callsInFlight) {
+      return limitExceeded("calls in flight per client", LIMITS.callsInFlight);
+    }
+    if (this.callBytes + this.#inbox.bytes + body.remaining > LIMITS.bytesInFlight) {
+      return limitExceeded("bytes in flight per client", LIMITS.bytesInFlight);
+    }
+  }
+
+  #refuse(id: number, error: CallError): void {
+    this.channel.send(Kind.Error, id, 0, errorToWire(error));
+  }
+
+  #enqueue(request: Request): void {
+    this.#inbox.add(request);
+    this.server.scheduler.wake(this);
+  }
+
+  #run(request: Request): void {
+    if (request.kind === Kind.Open) openSession(this, request);
+    else if (request.kind === Kind.Release) this.#release(request);
+    else serveCall(this, request);
+  }
+
+  #release({ id, target }: Request): void {
+    const grip = this.grips.get(target);
+    if (grip) this.grips.release(grip);
+    if (id === 0) return;
+    const closing = grip?.target instanceof ServedSession ? grip.target.closing : undefined;
+    const acknowledge = (): void => this.channel.send(Kind.Reply, id, 0, undefined);
+    if (closing) closing.then(acknowledge);
+    else acknowledge();
+  }
+
+  #credit(call: ServedCall | undefined, items: number): void {
+    if (!call) return;
+    // More credit than the window would let a stream that never waits hold the event loop.
+    call.credit = Math.min(call.credit + items, LIMITS.streamWindow);
+    call.wake?.();
+  }
+
+  #share(ticket: number, target: number, to: unknown): void {
+    if (!isId(to)) throw new Violation("a malformed share");
+    const grip = this.grips.get(target);
+    const { name, sessions } = this.server.setup;
+    const mayGo = grip?.target.kind === "handle" || sessions === "global" ||
+      sessions === "sharable" && to === this.process;
+    const refusal = mayGo
+      ? undefined
+      : `the sessions of server ${name} are ${sessions}, not global`;
+    this.tickets.issue(ticket, grip && { target: grip.target, session: grip.session, to, refusal });
+  }
+}

@@ -1,0 +1,166 @@
+/** Applies a server's policy to one client. What depends on the client alone is decided once. */
+import { LIMITS } from "../../schemas/limits.ts";
+import {
+  admissionRules,
+  type Conditions,
+  customAction,
+  describeShortfall,
+  type LocatedRule,
+  methodRules,
+  predict,
+  type Shortfall,
+  shortfall,
+} from "../../schemas/policy.ts";
+import { CallError } from "../../plugins/sdk/call_error.ts";
+import type { CheckRequest, Verdict } from "../../plugins/sdk/policy.ts";
+import { within } from "../base/deadline.ts";
+import type { ClientConnection } from "./client_connection.ts";
+import { isThenable } from "./hooks.ts";
+import type { ServedCall } from "./served_call.ts";
+import type { ServedMethod } from "./served_methods.ts";
+import { settle, type Steps } from "./steps.ts";
+
+/** What is asked for: a service, or with `method` a call on it or on one of its resources. */
+interface Subject {
+  service: string;
+  method?: ServedMethod;
+  input?: unknown;
+}
+
+interface Failure {
+  lacking: Shortfall;
+  why: string;
+  onFail?: string;
+}
+
+export class Gate {
+  /** The services whose `connect` and `services` rules this client has passed. */
+  readonly admitted = new Set<string>();
+  readonly #connection: ClientConnection;
+  readonly #remaining = new Map<ServedMethod, LocatedRule[]>();
+
+  constructor(connection: ClientConnection) {
+    this.#connection = connection;
+  }
+
+  /** The rules of a method that this client does not pass by who it is. Usually none. */
+  rulesFor(method: ServedMethod): LocatedRule[] {
+    let rules = this.#remaining.get(method);
+    if (!rules) {
+      const { server, client } = this.#connection;
+      rules = methodRules(server.setup.policy, method)
+        .filter((rule) => predict([rule], client) !== "allowed");
+      this.#remaining.set(method, rules);
+    }
+    return rules;
+  }
+
+  *admit(call: ServedCall, service: string): Steps {
+    yield* this.#apply(call, admissionRules(this.#connection.server.setup.policy, service), {
+      service,
+    });
+    this.admitted.add(service);
+  }
+
+  /** Refuses what is bound to be refused, so that such a client's input is never even read. */
+  *screen(call: ServedCall, subject: Subject & { method: ServedMethod }): Steps {
+    const { client } = this.#connection;
+    const hopeless = this.rulesFor(subject.method).filter((rule) =>
+      predict([rule], client) === "refused"
+    );
+    yield* this.#apply(call, hopeless, subject);
+  }
+
+  *decide(call: ServedCall, subject: Subject & { method: ServedMethod }): Steps {
+    yield* this.#apply(call, this.rulesFor(subject.method), subject);
+  }
+
+  *#apply(call: ServedCall, rules: LocatedRule[], subject: Subject): Steps {
+    for (const { rule, source } of rules) {
+      if (rule === "allow") continue;
+      const failure = typeof rule === "string"
+        ? { lacking: { capabilities: [] }, why: `the rule is ${rule}` }
+        : yield* this.#test(call, rule, subject);
+      if (!failure || (yield* this.#waived(call, failure, subject))) continue;
+      const what = subject.method?.label ?? `connecting to ${subject.service}`;
+      const { server, process } = this.#connection;
+      server.refusals.report({ client: process, what, rule: source, why: failure.why });
+      const message = `${what} was refused: ${failure.why}`;
+      if (failure.onFail === "panic") call.panic(message);
+      const error = rule === "unsupported"
+        ? new CallError("NOT_SUPPORTED", `${what} is not supported`)
+        : new CallError("PERMISSION_DENIED", message, { missing: failure.lacking.capabilities });
+      // Aborting also tells a check that is still at work.
+      call.abort(error);
+      throw error;
+    }
+  }
+
+  *#test(call: ServedCall, rule: Conditions, subject: Subject): Steps<Failure | undefined> {
+    const lacking = shortfall(rule, call.client);
+    if (lacking) {
+      return { lacking, why: `it needs ${describeShortfall(lacking)}`, onFail: rule.onFail };
+    }
+    if (rule.check === undefined) return undefined;
+    const asked = yield* this.#ask(call, { kind: "checks", name: rule.check }, subject);
+    if (!asked) {
+      return { lacking: { capabilities: [] }, why: `the check ${rule.check} gave no answer` };
+    }
+    if (asked.answer === true) return undefined;
+    const { missing, onFail = rule.onFail }: Exclude<Verdict, boolean> = Object(asked.answer);
+    const capabilities = [missing?.capabilities ?? []].flat().map(String);
+    const reported = { ...missing, capabilities };
+    const needs = describeShortfall(reported);
+    return {
+      lacking: reported,
+      why: `the check ${rule.check} ${needs ? `needs ${needs}` : "failed"}`,
+      onFail,
+    };
+  }
+
+  *#waived(call: ServedCall, failure: Failure, subject: Subject): Steps<boolean> {
+    const name = customAction(failure);
+    if (name === undefined) return false;
+    const asked = yield* this.#ask(
+      call,
+      { kind: "actions", name, missing: failure.lacking },
+      subject,
+    );
+    return asked?.answer === true;
+  }
+
+  /** Runs a custom check or action. One that is absent, throws or takes too long gives no answer. */
+  *#ask(
+    call: ServedCall,
+    { kind, name, missing }: { kind: "checks" | "actions"; name: string; missing?: Shortfall },
+    { service, method, input }: Subject,
+  ): Steps<{ answer: unknown } | undefined> {
+    const { definition, context, hooks } = this.#connection.server;
+    const request: CheckRequest = {
+      client: call.client,
+      service,
+      scope: method?.scope,
+      method: method?.name,
+      input,
+      get signal() {
+        return call.signal;
+      },
+    };
+    try {
+      const functions = definition[kind] ?? {};
+      if (!Object.hasOwn(functions, name)) throw new Error("the plugin does not define it");
+      const answer = functions[name](
+        Object.assign(request, missing && { missing }) as never,
+        context,
+      );
+      if (!isThenable(answer)) return { answer };
+      const timeout = kind === "checks" ? LIMITS.checkMs : LIMITS.actionMs;
+      const awaited = Promise.resolve(answer);
+      awaited.catch(() => {});
+      return { answer: yield* settle(within({ timeout, signal: call.signal }, () => awaited)) };
+    } catch (error) {
+      if (call.answered) throw error;
+      hooks.report(`${kind}.${name} gave no answer`, error);
+    }
+  }
+}

@@ -1,0 +1,142 @@
+/** Runs a handler, and turns what it returns, yields or throws into answers. */
+import { CallError } from "../../plugins/sdk/call_error.ts";
+import { HANDLER_CODES, isFailedCall } from "../base/errors.ts";
+import { Mismatch } from "../schema/parse.ts";
+import { copyValue } from "../wire/copy_value.ts";
+import { Kind } from "../wire/format.ts";
+import { isThenable } from "./hooks.ts";
+import { OwnReference } from "./own_reference.ts";
+import type { ServedCall } from "./served_call.ts";
+import type { ServedSession } from "./served_session.ts";
+import { drive, settle, type Steps } from "./steps.ts";
+
+type Handler = (input: unknown, call: ServedCall) => unknown;
+
+export function invoke(call: ServedCall, input: unknown): void {
+  const { server } = call.connection;
+  const { name, stream } = call.method!;
+  const implementation = call.grip!.target.implementation as Record<string, Handler>;
+  let result: unknown;
+  server.currentCall = call;
+  try {
+    result = implementation[name](input, call);
+  } catch (error) {
+    server.currentCall = undefined;
+    return threw(call, error);
+  }
+  server.currentCall = undefined;
+  if (stream) {
+    call.track();
+    produce(call, result).then(() => call.over(), (error) => threw(call, error));
+  } else if (isThenable(result)) {
+    call.track();
+    Promise.resolve(result).then((value) => returned(call, value), (error) => threw(call, error));
+  } else returned(call, result);
+}
+
+function returned(call: ServedCall, value: unknown): void {
+  send(call, Kind.Reply, value);
+  call.over();
+}
+
+function threw(call: ServedCall, error: unknown): void {
+  if (drive(translate(call, error))) call.track();
+}
+
+function* translate(call: ServedCall, error: unknown): Steps {
+  const { errorHook } = call.grip!.session;
+  try {
+    if (errorHook && !call.answered) {
+      error = (yield* settle(errorHook(error, call.method!.name))) ?? error;
+    }
+  } catch (replacement) {
+    error = replacement;
+  }
+  failFromHandler(call, error);
+  call.over();
+}
+
+/** Only a `CallError` that the plugin meant for its client reaches it. The log gets anything else. */
+export function failFromHandler(
+  call: ServedCall,
+  error: unknown,
+  session: ServedSession | undefined = call.grip?.session,
+): void {
+  const code = error instanceof CallError ? error.code : undefined;
+  if (error instanceof CallError) {
+    const declared = session?.protocol.errors?.includes(error.code);
+    if (declared || HANDLER_CODES.has(error.code) && !isFailedCall(error)) return call.fail(error);
+  }
+  // What a handler throws on being aborted is not news.
+  if (call.answered && (code !== undefined || (error as Error)?.name === "AbortError")) return;
+  const undeclared = error instanceof CallError && !isFailedCall(error);
+  const what = undeclared ? `threw ${code}, which is not in its protocol's errors` : "threw";
+  failInternally(call, what, error);
+}
+
+function failInternally(call: ServedCall, what: string, detail: unknown): void {
+  const { server } = call.connection;
+  const label = call.method?.label ?? "opening a session";
+  server.hooks.report(`${label} ${what}`, detail);
+  call.fail(
+    new CallError("INTERNAL", `${label} failed in server ${server.setup.name}; see its log`),
+  );
+}
+
+function send(call: ServedCall, kind: number, value: unknown): void {
+  if (call.answered) return abandon(value);
+  try {
+    const prepared = call.method!.prepareReply(value);
+    if (prepared instanceof Mismatch) {
+      failInternally(call, "replied off its schema", prepared.message);
+    } else if (kind === Kind.Reply) call.reply(prepared);
+    else call.connection.sendPayload(kind, call.id, prepared);
+  } catch (error) {
+    if (error instanceof CallError && error.code === "LIMIT_EXCEEDED") call.fail(error);
+    else failInternally(call, "replied with what cannot be sent", error);
+  }
+  if (call.failed) abandon(value);
+}
+
+/** Frees the resources that were made for a value that will not be sent. */
+function abandon(value: unknown): void {
+  try {
+    for (const reference of copyValue(value).references) {
+      if (reference instanceof OwnReference) reference.session.unreserve(reference);
+    }
+  } catch { /* It cannot be walked; its resources go when their session does. */ }
+}
+
+/**
+ * Asks for an item only when the consumer has room for it. It asks for the first at once, so that a
+ * generator starts before the calls that follow it.
+ */
+async function produce(call: ServedCall, result: unknown): Promise<void> {
+  const { channel } = call.connection;
+  for await (const item of interruptible(call, isThenable(result) ? await result : result)) {
+    send(call, Kind.Item, item);
+    call.settleGifts();
+    call.credit--;
+    if (call.connection.congested) await channel.drained();
+    while (call.credit <= 0 && !call.answered) await new Promise<void>((wake) => call.wake = wake);
+    if (call.answered) return;
+  }
+  call.reply(undefined);
+}
+
+/** A loop closes its iterator only between items, and the next one may never come. */
+function interruptible(call: ServedCall, source: unknown): AsyncIterable<unknown> {
+  const iterable: AsyncIterable<unknown> = Object(source);
+  if (!(Symbol.asyncIterator in iterable || Symbol.iterator in iterable)) {
+    throw new TypeError("the handler of a stream must be a generator, or return an iterable");
+  }
+  if (!iterable[Symbol.asyncIterator]) return iterable;
+  const iterator = iterable[Symbol.asyncIterator]();
+  let closing: Promise<IteratorResult<unknown>> | undefined;
+  const close = (): Promise<IteratorResult<unknown>> =>
+    closing ??= Promise.try(() => iterator.return?.() ?? { done: true, value: undefined });
+  const leave = (): Promise<unknown> => close().catch(() => {});
+  if (call.signal.aborted) leave();
+  else call.signal.addEventListener("abort", leave);
+  return { [Symbol.asyncIterator]: () => ({ next: () => iterator.next(), return: close }) };
+}

@@ -1,0 +1,106 @@
+/** Takes a connect from its frame to an open session, or to a worker. */
+import { LIMITS } from "../../schemas/limits.ts";
+import { acceptsVersion } from "../../schemas/version.ts";
+import { CallError } from "../../plugins/sdk/call_error.ts";
+import { NO_GRANT } from "../client/connect.ts";
+import { cancelled, limitExceeded, Violation } from "../base/errors.ts";
+import { isId } from "../transfer.ts";
+import type { ClientConnection } from "./client_connection.ts";
+import type { Grant, Service } from "./hosted_server.ts";
+import type { Request } from "./inbox.ts";
+import { failFromHandler } from "./invoke.ts";
+import { ServedCall } from "./served_call.ts";
+import { checkHandlers } from "./served_methods.ts";
+import { ServedSession } from "./served_session.ts";
+import { drive, settle, type Steps } from "./steps.ts";
+
+interface Wish {
+  id: number;
+  service: string;
+  version: string;
+  grant: number;
+}
+
+export function openSession(connection: ClientConnection, { id, target, body }: Request): void {
+  const call = new ServedCall(connection, id, body.remaining);
+  const fields = body.value();
+  const [service, version, grant] = Array.isArray(fields) ? fields : [];
+  const isName = (text: unknown): boolean => typeof text === "string" && text.length <= 128;
+  if (!isName(service) || !isName(version) || !isId(grant) || !isId(target) || target % 2 !== 1) {
+    throw new Violation("a malformed connect");
+  }
+  if (target <= connection.lastSession) {
+    const error = connection.panic("a connect on a session that is already open");
+    const grip = connection.grips.get(target);
+    if (grip) connection.grips.end(grip, error);
+    return call.fail(error);
+  }
+  connection.lastSession = target;
+  if (drive(open(call, { id: target, service, version, grant }))) call.track();
+}
+
+function* open(call: ServedCall, wish: Wish): Steps {
+  const { connection } = call;
+  const { server, gate } = connection;
+  let session: ServedSession | undefined;
+  let grant: Grant | undefined;
+  try {
+    grant = server.useGrant(connection.process, wish.grant);
+    if (!grant || (grant.admitted ?? wish.service) !== wish.service) {
+      throw new CallError("NOT_FOUND", NO_GRANT, { reason: NO_GRANT });
+    }
+    const service = findService(call, wish);
+    if (grant.admitted) gate.admitted.add(wish.service);
+    else yield* gate.admit(call, wish.service);
+    const space = server.spaces.behindRde(grant.space);
+    if (call.answered) return;
+    if (server.setup.workers > 0) return yield* handOver(call, wish.service, grant);
+    if (connection.grips.sessions >= LIMITS.sessions) {
+      throw limitExceeded("sessions per client", LIMITS.sessions);
+    }
+    session = new ServedSession(connection, service.protocol, { version: wish.version, space });
+    if (grant.admitted) {
+      session.api.onClose(() => server.domain.composer.note({ type: "sessionEnded" }));
+    }
+    call.grip = connection.grips.add(session, session, wish.id);
+    call.track();
+    yield* build(session, service);
+    call.reply(undefined);
+  } catch (error) {
+    failFromHandler(call, error, session);
+  } finally {
+    if (call.failed) session?.end(cancelled("the session did not open"));
+    if (grant?.admitted && !session) server.domain.composer.note({ type: "sessionEnded" });
+    call.over();
+  }
+}
+
+function findService({ connection: { server } }: ServedCall, wish: Wish): Service {
+  const service = server.services.get(wish.service);
+  if (service && acceptsVersion(service.protocol, wish.version)) return service;
+  const { version, oldest = "0.0" } = service?.protocol ?? {};
+  const why = service
+    ? `accepts ${wish.service} ${oldest} to ${version}, not ${wish.version}`
+    : `does not provide ${wish.service}`;
+  throw new CallError("NOT_SUPPORTED", `server ${server.setup.name} ${why}`);
+}
+
+function* build(session: ServedSession, { factory, protocol }: Service): Steps {
+  const handlers = Object(yield* settle(factory(session.api)));
+  checkHandlers(protocol, handlers);
+  if (session.ended) throw cancelled("the session was closed as it opened");
+  session.implementation = handlers;
+  session.server.sessions.add(session);
+}
+
+function* handOver(call: ServedCall, service: string, { space }: Grant): Steps {
+  const { server, client, process } = call.connection;
+  const { id, workers } = server.setup;
+  const worker = server.workerChooser?.({ client, service, workers });
+  if (worker !== undefined && !(Number.isInteger(worker) && worker >= 1 && worker <= workers)) {
+    throw new RangeError(`chooseWorker returned ${worker}, but the workers are 1 to ${workers}`);
+  }
+  const request = { server: id, client: process, service, space, worker };
+  const answer = server.domain.composer.request("handOver", request);
+  call.reply((yield* settle(answer)).value);
+}

@@ -1,0 +1,43 @@
+import { LIMITS } from "../../schemas/limits.ts";
+import type { Domain } from "../domain.ts";
+
+interface Refusal {
+  client: number;
+  what: string;
+  rule: string;
+  why: string;
+}
+
+/** Reports refusals, within a rate per client, so that one client's flood hides no other's. */
+export class RefusalLog {
+  readonly #domain: Domain;
+  readonly #server: number;
+  /** By client, for this second. */
+  readonly #recent = new Map<number, { count: number; last: Refusal }>();
+
+  constructor(domain: Domain, server: number) {
+    this.#domain = domain;
+    this.#server = server;
+  }
+
+  report(refusal: Refusal): void {
+    if (this.#recent.size === 0) this.#domain.timers.after(1000, () => this.flush());
+    const count = (this.#recent.get(refusal.client)?.count ?? 0) + 1;
+    this.#recent.set(refusal.client, { count, last: refusal });
+    if (count <= LIMITS.refusalsPerSecond) this.#send(refusal);
+  }
+
+  flush(): void {
+    for (const { count, last } of this.#recent.values()) {
+      const skipped = count - LIMITS.refusalsPerSecond;
+      if (skipped > 0) {
+        this.#send({ ...last, why: `${last.why} (the last of ${skipped} more refusals)` });
+      }
+    }
+    this.#recent.clear();
+  }
+
+  #send(refusal: Refusal): void {
+    this.#domain.composer.note({ type: "refusal", server: this.#server, ...refusal });
+  }
+}

@@ -1,0 +1,137 @@
+/** Takes a call from its frame to its handler: target, method, policy, handles, input. */
+import { CallError } from "../../plugins/sdk/call_error.ts";
+import { receiveFrom } from "../client/receive.ts";
+import { badHandle, Violation } from "../base/errors.ts";
+import { Mismatch, parse } from "../schema/parse.ts";
+import { readRows, type Received, type Row, unpack } from "../transfer.ts";
+import type { Decoder } from "../wire/decoder.ts";
+import { Kind } from "../wire/format.ts";
+import type { ClientConnection } from "./client_connection.ts";
+import type { Grip } from "./grips.ts";
+import type { Request } from "./inbox.ts";
+import { failFromHandler, invoke } from "./invoke.ts";
+import { OwnReference } from "./own_reference.ts";
+import { Resource } from "./resource.ts";
+import { ServedCall } from "./served_call.ts";
+import type { ServedMethod } from "./served_methods.ts";
+import { drive, settle, type Steps } from "./steps.ts";
+
+export function serveCall(connection: ClientConnection, { kind, id, target, body }: Request): void {
+  const call = new ServedCall(connection, id, body.remaining);
+  const name = body.string();
+  const grip = connection.grips.get(target);
+  if (!grip?.target.implementation) {
+    const unopened = grip !== undefined || target % 2 === 1 && target > connection.lastSession;
+    return call.fail(
+      unopened
+        ? connection.panic("a call on a session that is not connected")
+        : badHandle("it was freed or revoked, or never given to this PD"),
+    );
+  }
+  const method = grip.target.methods.get(name);
+  if (method?.stream !== (kind === Kind.Stream)) {
+    const what = `${kind === Kind.Stream ? "stream" : "method"} "${name.slice(0, 128)}"`;
+    return call.fail(
+      new CallError("NOT_SUPPORTED", `${grip.target.definition.name} has no ${what}`),
+    );
+  }
+  call.grip = grip;
+  call.method = method;
+  call.began = connection.server.stats.sample();
+
+  const { gate } = connection;
+  if (gate.admitted.has(grip.session.protocol.name) && gate.rulesFor(method).length === 0) {
+    const value = readValue(call, body);
+    if (!body.slots) return runPlain(call, value, body.values);
+    return runGuarded(call, () => readInput(value, body));
+  }
+  const kept = body.detach();
+  runGuarded(call, () => readInput(readValue(call, kept), kept));
+}
+
+function readValue(call: ServedCall, body: Decoder): unknown {
+  const value = body.value();
+  call.weigh(body.overhead);
+  return value;
+}
+
+/** The common case: no rule left to test, and no handle in the input. */
+function runPlain(call: ServedCall, value: unknown, values: number): void {
+  let input: unknown;
+  try {
+    input = parseInput(call.method!, value, values);
+  } catch (error) {
+    return failFromHandler(call, error);
+  }
+  invoke(call, input);
+}
+
+interface Input {
+  value: unknown;
+  values: number;
+  references?: { rows: Row[]; slots: NonNullable<Decoder["slots"]> };
+}
+
+function readInput(value: unknown, body: Decoder): Input {
+  const { slots, values } = body;
+  return { value, values, references: slots && { rows: readRows(body.value(), slots), slots } };
+}
+
+/** If anything has to be waited for, the client's later requests wait too, and so keep their order. */
+function runGuarded(call: ServedCall, read: () => Input): void {
+  const waiting = drive(guard(call, read));
+  if (!waiting) return;
+  call.track();
+  call.connection.blockUntil(waiting, call.signal);
+}
+
+function* guard(call: ServedCall, read: () => Input): Steps {
+  const { connection } = call;
+  const { gate } = connection;
+  const grip = call.grip as Grip;
+  const subject = { service: grip.session.protocol.name, method: call.method! };
+  let input: unknown;
+  try {
+    if (!gate.admitted.has(subject.service)) yield* gate.admit(call, subject.service);
+    yield* gate.screen(call, subject);
+    const { value, values, references } = read();
+    if (references) {
+      const { rows, slots } = references;
+      call.loans = yield* settle(receiveAll(connection, rows, slots));
+    }
+    input = parseInput(subject.method, value, values);
+    yield* gate.decide(call, { ...subject, input });
+    if (grip.receipts === 0) throw badHandle("it was freed or revoked while the call waited");
+  } catch (error) {
+    if (error instanceof Violation) connection.reject(error.message);
+    else failFromHandler(call, error);
+  }
+  if (call.answered || connection.closed) call.over();
+  else invoke(call, input);
+}
+
+function receiveAll(
+  connection: ClientConnection,
+  rows: Row[],
+  slots: NonNullable<Decoder["slots"]>,
+): Received[] | Promise<Received[]> {
+  return unpack(rows, slots, (row) => {
+    if (row[0] !== "own") {
+      // Its owner's death is not this server's, and the caller must not take it for that.
+      return receiveFrom(connection.server.domain, connection.process, row).catch((error) => {
+        const code = error.code === "SERVER_TERMINATED" ? "BAD_HANDLE" : error.code;
+        throw new CallError(code, `a handle in the input could not be received: ${error.message}`);
+      });
+    }
+    const grip = connection.grips.get(row[1]);
+    if (grip?.target instanceof Resource) return new OwnReference(grip.target, grip.session).lend();
+    throw badHandle("a handle in the input was freed or revoked, or never given to this PD");
+  });
+}
+
+function parseInput({ input, label }: ServedMethod, value: unknown, values: number): unknown {
+  if (!input && (value === undefined || value === null)) return undefined;
+  const parsed = input ? parse(input, value, values) : new Mismatch("it takes no input");
+  if (!(parsed instanceof Mismatch)) return parsed;
+  throw new CallError("INVALID_ARGUMENT", `${label}: ${parsed.message}`);
+}

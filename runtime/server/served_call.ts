@@ -1,0 +1,130 @@
+import { LIMITS } from "../../schemas/limits.ts";
+import { referenceOf } from "../../plugins/sdk/brands.ts";
+import { CallError } from "../../plugins/sdk/call_error.ts";
+import type { Call, Client } from "../../plugins/sdk/server.ts";
+import { errorToWire } from "../base/errors.ts";
+import type { Received } from "../transfer.ts";
+import { Kind } from "../wire/format.ts";
+import type { ClientConnection } from "./client_connection.ts";
+import type { Grip } from "./grips.ts";
+import type { OwnReference } from "./own_reference.ts";
+import type { ServedMethod } from "./served_methods.ts";
+
+/**
+ * One request. It is *answered* once, by its handler or by an abort, and *over* when its handler
+ * has returned, which may be later. One that does both at once is never entered in any table.
+ */
+export class ServedCall implements Call {
+  grip: Grip | undefined;
+  method: ServedMethod | undefined;
+  /** The references in its input. */
+  loans: Received[] | undefined;
+  /** What its handler has given. */
+  gifts: OwnReference[] | undefined;
+  answered = false;
+  failed = false;
+  /** When it began, if its latency is sampled. */
+  began = 0;
+  credit: number = LIMITS.streamWindow;
+  /** Set by a stream that waits for credit. */
+  wake: (() => void) | undefined;
+
+  #controller: AbortController | undefined;
+  #abortedBy: CallError | undefined;
+  #tracked = false;
+  #session: Grip["session"] | undefined;
+
+  constructor(readonly connection: ClientConnection, readonly id: number, public size: number) {}
+
+  get client(): Client {
+    return this.connection.client;
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.#abortedBy) this.#controller.abort(this.#abortedBy);
+    return this.#controller.signal;
+  }
+
+  // These two are getters so that a handler may destructure them.
+  get keep(): Call["keep"] {
+    return (handle) => {
+      const reference = referenceOf(handle) as Received | undefined;
+      if (!reference) throw new TypeError("call.keep() takes a handle or a session");
+      reference.keep();
+      return handle;
+    };
+  }
+
+  get panic(): Call["panic"] {
+    return (reason) => {
+      const error = this.connection.panic(reason);
+      if (this.grip?.receipts) this.connection.grips.end(this.grip, error);
+      this.abort(error);
+      throw error;
+    };
+  }
+
+  /** Adds to what it counts for against the limit on bytes in flight. */
+  weigh(bytes: number): void {
+    this.size += bytes;
+    if (this.#tracked) this.connection.callBytes += bytes;
+  }
+
+  /** Enters it in the tables, since it will outlast the frame that began it. */
+  track(): void {
+    if (this.#tracked) return;
+    this.#tracked = true;
+    this.connection.begin(this);
+    if (!this.grip) return;
+    if (!this.answered) (this.grip.calls ??= new Set()).add(this);
+    this.grip.session.running.add(this);
+    this.#session = this.grip.session;
+  }
+
+  /** Throws, with nothing sent, if the value cannot go. */
+  reply(value: unknown): void {
+    if (this.answered) return;
+    this.connection.sendPayload(Kind.Reply, this.id, value);
+    this.#markAnswered();
+  }
+
+  fail(error: CallError): void {
+    if (this.answered) return;
+    this.failed = true;
+    this.connection.channel.send(Kind.Error, this.id, 0, errorToWire(error));
+    this.#markAnswered();
+  }
+
+  /** Fails it while its handler may still be running, and tells the handler. */
+  abort(error: CallError): void {
+    if (this.answered) return;
+    this.#abortedBy = new CallError(error.code, error.message, error);
+    this.fail(error);
+    this.wake?.();
+    this.#controller?.abort(this.#abortedBy);
+  }
+
+  /** Lets go of what was given so far. What a failed call gave can never be sent, and is freed. */
+  settleGifts(): void {
+    for (const gift of this.gifts?.splice(0) ?? []) {
+      if (this.failed) gift.session.unreserve(gift);
+      gift.endLoan();
+    }
+  }
+
+  over(): void {
+    if (this.gifts) this.settleGifts();
+    if (this.loans) { for (const loan of this.loans) loan.endLoan(); }
+    if (!this.#tracked) return;
+    this.connection.end(this);
+    this.#session?.running.delete(this);
+    this.#session?.sweep();
+  }
+
+  #markAnswered(): void {
+    this.answered = true;
+    if (this.method) this.connection.server.stats.count(this);
+    if (this.grip?.calls?.delete(this)) this.connection.grips.removeIfDone(this.grip);
+  }
+}

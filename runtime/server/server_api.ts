@@ -1,0 +1,80 @@
+import { DEFINITION, referenceOf } from "../../plugins/sdk/brands.ts";
+import type { Server } from "../../plugins/sdk/server.ts";
+import { Endpoint } from "../client/rde.ts";
+import { Receipt } from "../client/receipt.ts";
+import { badHandle } from "../base/errors.ts";
+import type { HostedServer } from "./hosted_server.ts";
+import { OwnReference } from "./own_reference.ts";
+import { Resource, supportOf } from "./resource.ts";
+
+/** The `server` that a plugin's `init` gets. */
+export function serverApi(server: HostedServer, exit: Server["exit"]): Server {
+  const { setup, spaces, listeners } = server;
+  const find = (given: object): Resource | undefined =>
+    server.resources.get(given) ?? behindHandle(server, given);
+  return {
+    name: setup.name,
+    worker: setup.worker,
+    sessions: () => [...server.sessions].map((session) => session.api),
+
+    unwrap(handle) {
+      const resource = behindHandle(server, handle);
+      if (!resource) throw badHandle(`that is not a live resource of server ${setup.name}`);
+      return resource.implementation as never;
+    },
+    revoke: (given, pd) => revoke(server, find(given), pd),
+    delete(given) {
+      const resource = find(given);
+      resource?.end(badHandle(`the server deleted this ${resource.definition.name}`));
+    },
+    setMaps: (given, maps) => find(given)?.setSupports(maps.map(supportOf)),
+
+    createSpace: (type, name) => spaces.create(type[DEFINITION].name, name).api,
+    spaces: () => spaces.all().map((space) => space.api),
+
+    onSpaceDeleted: (hook) => void listeners.spaceDeleted.push(hook),
+    onHolderGone: (hook) => void listeners.holderGone.push(hook),
+    onModel: (hook) => void listeners.model.push(hook),
+    onStop: (hook) => void listeners.stop.push(hook),
+    chooseWorker: (hook) => void (server.workerChooser = hook),
+
+    endpoint: (protocol) =>
+      new Endpoint(server.domain, `(endpoint of ${setup.name})`, setup.id).bind(protocol) as never,
+    pause: () => server.pause(),
+    resume: () => server.resume(),
+    exit,
+  };
+}
+
+function behindHandle(server: HostedServer, handle: unknown): Resource | undefined {
+  const reference = referenceOf(handle);
+  let target: unknown;
+  if (reference instanceof OwnReference) target = reference.resource;
+  // One that came back in a reply is held through a channel to this same PD.
+  else if (
+    reference instanceof Receipt && reference.hold.connection?.serverId === server.setup.id
+  ) {
+    target = server.clients.get(server.domain.setup.process)?.grips.get(reference.hold.id)?.target;
+  }
+  return target instanceof Resource && target.space.server === server && !target.ended
+    ? target
+    : undefined;
+}
+
+function revoke(server: HostedServer, resource: Resource | undefined, pd: string): void {
+  if (!resource) return;
+  const error = badHandle(`the server revoked this ${resource.definition.name}`);
+  const revoked = [...server.clients.values()].filter(({ client }) => client.pd === pd);
+  // Else the PD could keep it through a ticket, its own or one that is on its way to it.
+  const processes = new Set(revoked.map(({ process }) => process));
+  server.ownTickets.withdrawWhere(({ target, to }) => target === resource && processes.has(to));
+  for (const { tickets, process } of server.clients.values()) {
+    tickets.withdrawWhere(({ target, to }) =>
+      target === resource && (processes.has(process) || processes.has(to))
+    );
+  }
+  for (const connection of revoked) {
+    const grip = resource.grips.get(connection);
+    if (grip) connection.grips.end(grip, error);
+  }
+}
