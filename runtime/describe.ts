@@ -7,6 +7,7 @@ import type { Methods } from "../plugins/sdk/methods.ts";
 import { mainIn, parseConfig, type PluginModule, serverIn } from "./definitions.ts";
 import { messageOf } from "./base/errors.ts";
 import { jsonSchema } from "./schema/json_schema.ts";
+import { referencesIn } from "./schema/references_in.ts";
 
 export async function describe(
   module: PluginModule,
@@ -60,5 +61,7 @@ function describeMethods(methods: Methods): MethodInfo[] {
     requires: [...method.requires ?? []],
     input: jsonSchema(method.input),
     output: jsonSchema(method.stream ?? method.output),
+    takes: referencesIn(method.input),
+    gives: referencesIn(method.stream ?? method.output),
   }));
 }

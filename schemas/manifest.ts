@@ -14,6 +14,12 @@ const version = z.string().regex(VERSION_PATTERN);
  */
 const jsonSchema = z.record(z.string(), z.unknown());
 
+/**
+ * The references that a schema has room for: `handle:TYPE`, `session:SERVICE`, `rde:SERVICE`, or
+ * `any` if some part of it, such as `z.unknown()`, lets every kind through.
+ */
+const references = z.array(z.string().max(256));
+
 const methodInfo = z.object({
   name,
   description: z.string().optional(),
@@ -23,6 +29,9 @@ const methodInfo = z.object({
   input: jsonSchema.optional(),
   /** The reply, or one item of a stream. */
   output: jsonSchema.optional(),
+  /** What its input can carry to the server, and its output to the caller. */
+  takes: references,
+  gives: references,
 });
 
 const resourceInfo = z.object({ type: name, methods: z.array(methodInfo) });

@@ -1,5 +1,6 @@
 import type { core, ZodType } from "zod";
 import { REFERENCE_TAG } from "../../plugins/sdk/brands.ts";
+import { classOf } from "./references_in.ts";
 
 const KINDS = ["date", "bigint", "map", "set", "undefined"];
 
@@ -18,11 +19,6 @@ export function jsonSchema(schema: ZodType | undefined): Record<string, unknown>
 function mark(found: { zodSchema: core.$ZodTypes; jsonSchema: Record<string, unknown> }): void {
   const { def } = found.zodSchema._zod;
   const kind = KINDS.find((kind) => kind === def.type) ??
-    (isBytes(found.zodSchema) ? "bytes" : Reflect.get(def, "fn")?.[REFERENCE_TAG]);
+    (classOf(found.zodSchema) === Uint8Array ? "bytes" : Reflect.get(def, "fn")?.[REFERENCE_TAG]);
   if (kind) found.jsonSchema["x-bulkhead"] = kind;
-}
-
-/** `refine` and `describe` make a copy of a schema, which knows its class only through its parent. */
-function isBytes({ _zod: { bag, parent } }: core.$ZodType): boolean {
-  return Reflect.get(bag, "Class") === Uint8Array || parent !== undefined && isBytes(parent);
 }

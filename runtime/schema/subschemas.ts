@@ -6,6 +6,9 @@ export type Schema = core.$ZodType;
 const KEYS = "element items rest keyType valueType options left right innerType in out catchall"
   .split(" ");
 
+/** A lazy schema that builds a new one at each level has no end. */
+export const MAX_SUBSCHEMAS = 10_000;
+
 const found = new WeakMap<Schema, Schema[]>();
 
 /** A schema and all that it is made of. */
@@ -19,8 +22,7 @@ export function subschemas(root: Schema): Schema[] {
     if (def.type === "object") parts.push(...Object.values(def.shape));
     if (def.type === "lazy") parts.push((schema as core.$ZodLazy)._zod.innerType);
     for (const part of parts) all.add(part);
-    // A lazy schema that builds a new one at each level has no end.
-    if (all.size > 10_000) break;
+    if (all.size > MAX_SUBSCHEMAS) break;
   }
   found.set(root, [...all]);
   return [...all];
