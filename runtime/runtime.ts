@@ -95,6 +95,7 @@ export class Runtime implements Domain {
       case "stats":
         return servers.map(statsRow);
       default:
+        if (!("server" in message)) return;
         return this.#handleForServer(this.#servers.get(message.server)!, message, socket);
     }
   }

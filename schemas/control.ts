@@ -39,11 +39,16 @@ export const pdMessageSchema = z.discriminatedUnion("type", [
   message("sessionEnded", {}),
   message("refusal", { server: id, client: id, what: text, rule: text, why: text }),
   message("denied", { message: text }),
+  /** Why it keeps failing although it runs; with no reason, that it has recovered. */
+  message("failing", { reason: text.optional() }),
 
   // Passing on what it has.
   message("vouch", { server: id, to: id }),
   message("offer", { ticket: id, to: id, rde: z.union([name, id]) }),
   message("withdraw", { ticket: id }),
+
+  /** Ends a child in good order, or calls off a `spawn` that is still waiting. */
+  message("stopChild", { child: id }),
 
   // Requests.
   message("connect", { id, rde: name }),
@@ -61,6 +66,23 @@ export const pdMessageSchema = z.discriminatedUnion("type", [
     space: name.optional(),
     worker: id.optional(),
   }),
+  message("health", { id, rde: name }),
+  /** With no `plugin` the instance is a job, whose code its spawner sends to it directly. */
+  message("spawn", {
+    id,
+    /** The spawner's own number for the child, which it never uses again. */
+    child: id,
+    template: z.string(),
+    name: z.string().optional(),
+    plugin: z.string().optional(),
+    config: z.unknown().optional(),
+    rdes: z.array(z.string()).optional(),
+    capabilities: z.array(z.string()).optional(),
+    /** As a description has them, such as `{ memory: "32MiB" }`. */
+    limits: z.unknown().optional(),
+    detached: z.boolean().optional(),
+  }),
+  message("template", { id, template: z.string() }),
 ]);
 
 export type PdMessage = z.infer<typeof pdMessageSchema>;
@@ -93,6 +115,12 @@ export interface ComposerAnswers {
   services: ProtocolInfo[];
   panic: void;
   handOver: Route;
+  /** Of the PD that an RDE leads to. A PD that is being replaced is `up`, since connects wait. */
+  health: "up" | "idle" | "failing" | "down";
+  /** `rde` is an unlisted entry of the spawner's directory, and `route` is where it leads now. */
+  spawn: { name: string; rde: string; route: Route };
+  /** What the instances of a template can call and import. */
+  template: { rdes: { name: string; services: ProtocolInfo[] }[]; imports: string[] };
 }
 
 const resourceKey = z.tuple([id, id]);
@@ -106,6 +134,9 @@ export const pdAnswerSchemas = {
   grant: z.unknown(),
   introduce: z.unknown(),
   deleteSpace: z.unknown(),
+  childOutput: z.unknown(),
+  /** Those of the servers of which it still holds what would die with them. */
+  release: z.array(id),
   model: z.object({
     /** Maps lead to a server and a handle number, which only that server can resolve. */
     resources: z.array(z.tuple([
@@ -153,6 +184,7 @@ export interface Confinement {
 export interface ServerSetup {
   id: number;
   name: string;
+  /** Empty for the server of a job, and for one that the embedding application implements. */
   bundle: string;
   config?: unknown;
   policy?: Policy;
@@ -173,6 +205,8 @@ export interface PdSetup {
   main?: { bundle: string; script: boolean; config?: unknown };
   /** The names of the RDEs that it may pass on. */
   delegable: string[];
+  /** It is spawned for `code`. Its one server is the runtime's own, which takes the code and runs it. */
+  job?: { rdes: string[]; detached: boolean; modules: Record<string, string> };
   exitWhenIdle: boolean;
   graceMs: number;
 }
@@ -181,7 +215,12 @@ export type ComposerNote =
   | { type: "load"; setup: PdSetup }
   | { type: "init" }
   | { type: "ping" }
-  | { type: "stop"; reason: string }
+  /** Before `load`, to a spare: it should do now whatever makes its job start sooner. */
+  | { type: "warm"; modules: Record<string, string> }
+  /** With `replaced`, another process will take over its servers. */
+  | { type: "stop"; reason: string; replaced?: boolean }
+  /** It follows the child's last output. `code` is what a job's `result` fails with, if it must. */
+  | { type: "childEnded"; child: number; reason: string; code: string }
   | { type: "gone"; process: number; reason: string }
   | { type: "ungrant"; server: number; client: number; grant: number };
 
@@ -199,6 +238,13 @@ export type ComposerRequest =
   /** The socket comes with it. */
   | { type: "introduce"; server: number; client: number; identity: Identity }
   | { type: "deleteSpace"; server: number; space: number }
+  /** `dropped` counts the lines before these that were left out, as the PD was slow to answer. */
+  | { type: "childOutput"; child: number; lines: string[]; dropped: number }
+  /**
+   * These servers are about to be replaced. The PD forgets its routes to them, and answers once it
+   * holds nothing there but sessions that reconnect, or after `waitMs`.
+   */
+  | { type: "release"; servers: number[]; waitMs: number }
   | { type: "model" }
   | { type: "stats" }
   | {

@@ -18,6 +18,8 @@ export function takeNote(
 ): void {
   switch (note.type) {
     case "pong":
+    case "failing":
+    case "stopChild":
       return;
     case "depends":
       return depends(registry, from, note);

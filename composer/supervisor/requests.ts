@@ -61,6 +61,8 @@ export class Requests {
         return { value: await this.#panic(from, request) };
       case "handOver":
         return { value: await this.#handOver(from, request) };
+      default:
+        throw new RequestError("PERMISSION_DENIED", "this PD may spawn no template");
     }
   }
 
