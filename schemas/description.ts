@@ -16,6 +16,7 @@ import {
 
 const PRIORITIES = { idle: -100, low: -20, standard: 0, "user-input": 10, high: 20 };
 const MILLION = 1_000_000;
+const MOST_INSTANCES = 4096;
 
 const texts = list(text).prefault([]);
 
@@ -40,10 +41,15 @@ const rdeFields = fields({
   server: text.describe("The server that this RDE leads to."),
   space: text.optional().describe("One of the server's resource spaces, if not its default one."),
   delegate: flag.default(false).describe("Whether the PD may pass this RDE on to another."),
+  expects: fields({
+    sid: text.optional().describe("The secure id that the server's PD must have."),
+    vid: text.optional().describe("The vendor id that the server's PD must have."),
+    capabilities: list(text).optional().describe("Capabilities that the server's PD must have."),
+  }).optional().describe("Who the server's PD must be, which `check` enforces."),
 });
 
 const rde = z.union([text.transform((server) => rdeFields.parse({ server })), rdeFields], {
-  error: "a server's name, or { server, space, delegate }",
+  error: "a server's name, or { server, space, delegate, expects }",
 });
 
 const when = choice("never", "on-failure", "always");
@@ -67,8 +73,18 @@ const pd = section({
   rdes: named(rde).prefault({}).describe("The servers that it may connect to, by local name."),
   sid: text.optional().describe("A unique secure id, for policies. The default is the PD's name."),
   vid: text.optional().describe("A vendor id, for policies."),
-  start: choice("boot", "on-demand", "per-client").default("boot")
-    .describe("When it starts: at boot, at the first connect, or once for each client PD."),
+  start: choice("boot", "on-demand", "per-client", "spawned").default("boot").describe(
+    "When it starts: at boot, at the first connect, for each client PD, or at each spawn.",
+  ),
+  spawns: texts.describe("The templates (PDs with start: spawned) that it may make instances of."),
+  instances: section({
+    max: integer(1, MOST_INSTANCES).default(16).describe("The most that run at once."),
+    spare: integer(0, MOST_INSTANCES).default(0).describe("How many are started ahead."),
+  }).prefault({}).describe("How many instances a template has."),
+  plugins: texts.describe("Folders below which an instance of this template may name a plugin."),
+  imports: texts.describe("The packages that an instance of this template may import."),
+  embedded: flag.default(false)
+    .describe("This PD is the application that starts the system. It is not sandboxed."),
   restart: restart.prefault("never").describe("Whether it is started again when it ends."),
   limits: section({
     memory: size.prefault("512MiB").describe("Resident memory, buffers included."),
@@ -85,7 +101,8 @@ const priority = z.union([
 
 const server = section({
   pd: text.describe("The PD that hosts this server."),
-  plugin: text.describe("Its code: a path, std:NAME or npm:PACKAGE."),
+  plugin: text.optional()
+    .describe("Its code: a path, std:NAME or npm:PACKAGE. Optional only in an embedded PD."),
   config,
   policy: text.optional().describe("Its policy. Without one, every PD with an RDE is admitted."),
   sessions: choice("unsharable", "sharable", "global").default("unsharable")

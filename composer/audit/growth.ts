@@ -1,11 +1,12 @@
 /** Whatever the new version of a system makes possible that the old one did not. */
 import { isWithin } from "../base/paths.ts";
+import type { Document } from "../description/read_description.ts";
 import type { Path } from "../description/tree.ts";
-import type { PdPlan } from "../plan/plan.ts";
+import type { PdPlan, Plan } from "../plan/plan.ts";
 import { counterparts } from "./counterparts.ts";
 import type { Change, Gain } from "./change.ts";
 import { gainsOf } from "./gains.ts";
-import type { Snapshot } from "./snapshot.ts";
+import { type Snapshot, snapshot } from "./snapshot.ts";
 
 export interface Growth {
   /** Absent if it concerns every PD. */
@@ -61,4 +62,16 @@ function* sharedGains(before: Snapshot, after: Snapshot): Iterable<Gain> {
     known.add(value);
     yield { kind: "variable", message: `the variable ${value} now decides some authority`, at };
   }
+}
+
+/** How authority grew from one checked description to the next, as lines for a log. */
+export function growthLines(...versions: [before: Checked, after: Checked]): string[] {
+  const [before, after] = versions.map(({ plan, document }) => snapshot(plan, document));
+  return findGrowth([before, after], () => ({ file: "", line: 0 }))
+    .map(({ pd, message }) => pd === undefined ? message : `${pd} ${message}`);
+}
+
+interface Checked {
+  plan: Plan;
+  document: Document;
 }

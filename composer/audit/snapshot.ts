@@ -89,10 +89,9 @@ export function snapshot(plan: Plan, document: Document, move?: Move): Snapshot 
   );
 
   const entries = new Map(
-    [...description.servers].map(([name, { plugin }]) => [
-      name,
-      entryOf(plugin, ["servers", name, "pd"]),
-    ]),
+    [...description.servers].flatMap(([name, { plugin }]) =>
+      plugin === undefined ? [] : [[name, entryOf(plugin, ["servers", name, "pd"])]]
+    ),
   );
   const partsOf = (pd: PdPlan) => {
     const { main } = description.pds.get(pd.name)!;
@@ -101,7 +100,7 @@ export function snapshot(plan: Plan, document: Document, move?: Move): Snapshot 
         .sort((a, b) => PERMISSION_KINDS.indexOf(a.kind) - PERMISSION_KINDS.indexOf(b.kind)),
       entries: [
         ...main === undefined ? [] : [entryOf(main, ["pds", pd.name, "main"])],
-        ...pd.servers.map(({ name }) => entries.get(name)!),
+        ...pd.servers.flatMap(({ name }) => entries.get(name) ?? []),
       ],
       // An import may have been written in full or relatively, so the file counts in both places.
       outsideFiles: outsideFilesOf(pd, plan).flatMap((file) =>

@@ -4,7 +4,7 @@ import type { ConfigIssue, Manifest } from "../../schemas/manifest.ts";
 import { bundle, type BundleProblem } from "../bundle/bundle.ts";
 import { STANDARD_PLUGINS } from "../bundle/standard_plugins.ts";
 import type { Path } from "../description/tree.ts";
-import type { Bundle } from "../plan/plan.ts";
+import { type Bundle, NO_MANIFEST } from "../plan/plan.ts";
 import { describe } from "../sandbox/describe.ts";
 import { type DescribeFailure, readFailure } from "./describe_failure.ts";
 import { forbiddenPaths } from "./forbidden_paths.ts";
@@ -21,7 +21,7 @@ export interface Plugin {
   at: Path;
   configAt: Path;
   config: unknown;
-  /** An absolute path, `std:NAME` or `npm:PACKAGE`. */
+  /** An absolute path, `std:NAME` or `npm:PACKAGE`. Empty for the application's own code. */
   entry: string;
   /** Why `entry` names no code. */
   unusable?: "missing" | "folder" | "unknown-standard" | "unknown-scheme";
@@ -35,6 +35,7 @@ export interface Plugin {
 /** A description together with what its code says of itself. */
 export interface Built extends Subject {
   plugins: Plugin[];
+  application?: Application;
   /** The plugins by the name of their server. */
   served: Map<string, Plugin>;
   /** The plugins by the name of their PD. */
@@ -43,7 +44,17 @@ export interface Built extends Subject {
 
 export type Progress = (step: string) => void;
 
-export async function buildPlugins(subject: Subject, progress?: Progress): Promise<Built> {
+/** What the application that embeds a system says of its own code. */
+export interface Application {
+  uses: Manifest["uses"];
+  /** By the name of the server. */
+  servers: [name: string, manifest: Manifest][];
+}
+
+export async function buildPlugins(
+  subject: Subject,
+  { progress, application }: { progress?: Progress; application?: Application },
+): Promise<Built> {
   const plugins = [...listPlugins(subject)];
   const byEntry = Map.groupBy(plugins.filter(({ unusable }) => !unusable), ({ entry }) => entry);
   const sources = sourceFolders(subject).filter((path) => kindOnDisk(path) === "folder");
@@ -59,9 +70,11 @@ export async function buildPlugins(subject: Subject, progress?: Progress): Promi
     finished++;
     report();
   }));
+  if (application) adopt(application, plugins, subject);
   const servers = plugins.filter(({ role }) => role === "server");
   return {
     ...subject,
+    application,
     plugins,
     served: new Map(servers.map((plugin) => [plugin.name, plugin])),
     hosted: Map.groupBy(plugins, ({ pd }) => pd),
@@ -75,6 +88,23 @@ export function sourceFolders({ description, folder }: Subject): string[] {
 /** An ordinary script does its work when it is imported, so it must never be described. */
 export function isOrdinaryScript({ role, bundle }: Plugin): boolean {
   return role === "main" && bundle?.definesMain === false;
+}
+
+/** The application's servers are the ones that run, whatever a `plugin` key names. */
+function adopt({ uses, servers }: Application, plugins: Plugin[], { description }: Subject): void {
+  const [pd] = [...description.pds].find(([, { embedded }]) => embedded) ?? [];
+  if (pd === undefined) return;
+  const add = (plugin: Pick<Plugin, "role" | "name" | "at" | "config" | "manifest">) =>
+    plugins.push({ ...plugin, pd, entry: "", configAt: [plugin.at[0], plugin.name, "config"] });
+  for (const [name, manifest] of servers) {
+    const server = description.servers.get(name);
+    if (server?.pd !== pd) continue;
+    const declared = plugins.find((plugin) => plugin.role === "server" && plugin.name === name);
+    if (declared) declared.manifest = manifest;
+    else add({ role: "server", name, at: ["servers", name], config: server.config, manifest });
+  }
+  const manifest = { ...NO_MANIFEST, kind: "main" as const, uses };
+  add({ role: "main", name: pd, at: ["pds", pd, "embedded"], config: undefined, manifest });
 }
 
 async function learn(bundle: Bundle, users: Plugin[]): Promise<void> {

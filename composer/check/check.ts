@@ -2,10 +2,10 @@
 import { isAbsolute, resolve } from "node:path";
 import type { Finding } from "../description/finding.ts";
 import { type Document, readDescription } from "../description/read_description.ts";
-import { readText } from "../description/read_text.ts";
+import { asText, readText } from "../description/read_text.ts";
 import type { Variables } from "../description/variables.ts";
 import type { Plan } from "../plan/plan.ts";
-import { buildPlugins, type Built, type Progress } from "./build_plugins.ts";
+import { type Application, buildPlugins, type Built, type Progress } from "./build_plugins.ts";
 import { type Diagnostic, hasErrors, Lines } from "./diagnostic.ts";
 import { arrange, locateFindings, locateProblem, pluginLocator } from "./locate.ts";
 import { makePlan } from "./make_plan.ts";
@@ -19,6 +19,13 @@ export interface CheckOptions {
   progress?: Progress;
   /** Check the file as if it were at this path. */
   standsFor?: string;
+  /**
+   * The description as data, in which `${…}` is plain text. The file then only gives it a name and
+   * a folder, and need not exist. Diagnostics point into its indented JSON.
+   */
+  object?: object;
+  /** Set if an application is about to embed the system. */
+  application?: Application;
 }
 
 export interface CheckResult {
@@ -33,17 +40,17 @@ export interface CheckResult {
 
 /** Does everything short of booting, and reports every problem that it can find. */
 export async function checkSystem(file: string, options: CheckOptions = {}): Promise<CheckResult> {
-  const { variables = new Map(Object.entries(Deno.env.toObject())), progress } = options;
+  const { variables = new Map(Object.entries(Deno.env.toObject())), object } = options;
   const path = realPath(resolve(options.standsFor ?? file));
-  const { text, problem } = readText(file);
+  const { text, problem } = object ? asText(object) : readText(file);
   const source = { file, lines: new Lines(text) };
   if (problem) return { diagnostics: [locateProblem(problem, source)], files: [path] };
 
-  const { document, problems, findings } = readDescription(text, variables);
+  const { document, problems, findings } = readDescription(text, object ? undefined : variables);
   const unreadable = problems.map((problem) => locateProblem(problem, source));
   if (!document) return { diagnostics: arrange(unreadable, file), files: [path] };
 
-  const built = await buildPlugins(subjectOf(document, path), progress);
+  const built = await buildPlugins(subjectOf(document, path), options);
   const broken = RULES.flatMap((rule) => [...rule(built)])
     .filter(({ at }) => !document.damage.covers(at));
   const diagnostics = [

@@ -1,9 +1,12 @@
+import { resolve } from "node:path";
 import { masksOf } from "../description/masks.ts";
 import type { Fill } from "../description/expand.ts";
-import type { PdPlan, Plan, ServerPlan } from "../plan/plan.ts";
-import { type Built, type Plugin, sourceFolders } from "./build_plugins.ts";
+import { NO_BUNDLE, NO_MANIFEST } from "../plan/plan.ts";
+import type { PdPlan, Plan, ServerPlan, TemplatePlan } from "../plan/plan.ts";
+import { type Built, sourceFolders } from "./build_plugins.ts";
 import { permissionsOf } from "../description/grants.ts";
-import { isWithinAny } from "../base/paths.ts";
+import { isWithinAny, realPath } from "../base/paths.ts";
+import { forbiddenPaths } from "./forbidden_paths.ts";
 import { isFileGrant } from "./subject.ts";
 import { identityOf, policyOf } from "./walk.ts";
 
@@ -28,11 +31,10 @@ export function makePlan(built: Built): Plan {
 }
 
 function planPd(built: Built, name: string): PdPlan {
-  const { args, rdes, start, restart, limits } = built.description.pds.get(name)!;
-  const plugins = built.hosted.get(name) ?? [];
-  const main = plugins.find(({ role }) => role === "main");
-  const servers = plugins.filter(({ role }) => role === "server");
-  const fills = [["pds", name], ...servers.map(({ at }) => at)].flatMap(built.fillsOf);
+  const { args, rdes, start, spawns, embedded, restart, limits } = built.description.pds.get(name)!;
+  const main = built.hosted.get(name)?.find(({ role, bundle }) => role === "main" && bundle);
+  const servers = built.serversOf(name);
+  const fills = [["pds", name], ...servers.map((name) => ["servers", name])].flatMap(built.fillsOf);
   const variables = fills.filter(reachesPlugin).flatMap(({ used }) => used.map(([name]) => name));
   return {
     name,
@@ -42,19 +44,40 @@ function planPd(built: Built, name: string): PdPlan {
     ...main &&
       { main: defined({ bundle: main.bundle!, manifest: main.manifest, config: main.config }) },
     args,
-    servers: servers.map((plugin) => planServer(built, plugin)),
-    rdes: [...rdes].map(([name, rde]) => ({ name, ...rde })),
+    servers: servers.map((name) => planServer(built, name)),
+    rdes: [...rdes].map(([name, { expects: _, ...rde }]) => ({ name, ...rde })),
     start,
+    ...start === "spawned" && { template: planTemplate(built, name) },
+    ...spawns.length > 0 && { spawns: [...new Set(spawns)] },
+    ...embedded && { embedded },
     restart,
     limits,
     variables: [...new Set(variables)].sort(),
   };
 }
 
-function planServer({ description }: Built, { name, entry, bundle, manifest }: Plugin): ServerPlan {
+function planTemplate(built: Built, name: string): TemplatePlan {
+  const { instances, plugins, imports } = built.description.pds.get(name)!;
+  return {
+    instances,
+    plugins: plugins.map((path) => realPath(resolve(built.folder, path))),
+    imports: [...new Set(imports)],
+    forbidden: plugins.length > 0 ? forbiddenPaths(built)([name]) : [],
+  };
+}
+
+function planServer({ description, served }: Built, name: string): ServerPlan {
   const { pd: _, ...server } = description.servers.get(name)!;
-  const policy = policyOf(description, name);
-  return defined({ ...server, name, plugin: entry, bundle: bundle!, manifest: manifest!, policy });
+  const { entry, bundle = NO_BUNDLE, manifest } = served.get(name) ?? {};
+  return defined({
+    ...server,
+    name,
+    plugin: entry || undefined,
+    bundle,
+    manifest: manifest ?? NO_MANIFEST,
+    opaque: manifest ? undefined : true as const,
+    policy: policyOf(description, name),
+  });
 }
 
 function linkTargets({ grantsOf, scans }: Built, pd: string): string[] {
@@ -76,7 +99,7 @@ function reachesPlugin({ at: [section, , key] }: Fill): boolean {
 function isShown(fill: Fill): boolean {
   const [section, , key] = fill.at;
   const isSetting = section === "cleanup" || section === "version" ||
-    ["limits", "restart", "priority", "workers"].includes(String(key));
+    ["limits", "restart", "instances", "priority", "workers"].includes(String(key));
   return !isSetting && !reachesPlugin(fill);
 }
 

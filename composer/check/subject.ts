@@ -21,6 +21,8 @@ export interface Subject extends Document {
   serversOf(pd: string): string[];
   /** The values with variables in one entry of a section, such as `["pds", "app"]`. */
   fillsOf(entry: Path): Fill[];
+  /** Whether the description gives a readable value at `at`, as against leaving the default. */
+  gives(at: Path): boolean;
   /** The value at `at` as written, in quotes. Messages use it so as to show no variable's value. */
   quote(at: Path): string;
   /** Masks what variables put into the description's paths, wherever it appears in `text`. */
@@ -53,6 +55,12 @@ export function subjectOf(document: Document, file: string): Subject {
     fillsOf: (entry) => fillsByEntry.get(entryKey(entry)) ?? [],
     concealPaths: concealer(masksOf(fills.filter(isInPath), folder)),
     concealIds: concealer(masksOf(fills.filter(({ at }) => at[0] === "policies"))),
+    gives(at) {
+      const { node, found } = follow(root, at);
+      if (!found || damage.covers(at)) return false;
+      if (node.kind === "scalar") return node.value !== null;
+      return (node.kind === "list" ? node.items.length : node.entries.size) > 0;
+    },
     quote(at) {
       const { node } = follow(root, at);
       return `"${node.kind === "scalar" ? node.written.slice(0, 200) : ""}"`;
@@ -65,5 +73,6 @@ export function isFileGrant(grant: Grant): grant is Grant & { path: string } {
 }
 
 function isInPath({ at: [section, , key] }: Fill): boolean {
-  return section === "sources" || ["main", "plugin", "read", "write"].includes(String(key));
+  return section === "sources" ||
+    ["main", "plugin", "plugins", "read", "write"].includes(String(key));
 }

@@ -13,6 +13,7 @@ import type { Subject } from "./subject.ts";
 
 interface DeclaredRde extends RdePlan {
   pd: string;
+  expects?: Conditions;
   at: Path;
   /** Where its server is named, which depends on the form that it is written in. */
   serverAt: Path;
@@ -68,6 +69,12 @@ export function allConditions({ policies }: Description): [Conditions, Path][] {
 export function identityOf({ pds }: Description, pd: string): Identity {
   const { sid = pd, vid, capabilities } = pds.get(pd)!;
   return { pd, sid, ...vid !== undefined && { vid }, capabilities: [...new Set(capabilities)] };
+}
+
+/** The template whose instance could take `sid`, if there is one. */
+export function templateOfSid({ pds }: Description, sid: string): string | undefined {
+  const name = /^([^@]+)@./s.exec(sid)?.[1];
+  return name !== undefined && pds.get(name)?.start === "spawned" ? name : undefined;
 }
 
 export function policyOf({ servers, policies }: Description, server: string): Policy | undefined {

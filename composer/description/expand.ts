@@ -20,14 +20,14 @@ interface Expanded {
 const DECIMAL = /^-?(0|[1-9]\d{0,14})(\.\d{1,15})?$/;
 
 /** Throws a `UnreadableText` if the result would be past a limit. */
-export function expand(root: Node, variables: Variables): Expanded {
+export function expand(root: Node, variables?: Variables): Expanded {
   let room = DESCRIPTION_LIMITS.characters - measure(root);
   const fills: Fill[] = [];
   const findings: Finding[] = [];
 
   function scalar(node: ScalarNode, at: Path): unknown {
     if (typeof node.value !== "string") return literal(node, at, findings);
-    if (!node.value.includes("$")) return node.value;
+    if (!variables || !node.value.includes("$")) return node.value;
     const filled = fillVariables(node.value, variables, room);
     if (!filled) throw new UnreadableText([tooExpanded(node.span)]);
     const { text, used, whole, faults } = filled;

@@ -23,7 +23,8 @@ export interface Reading {
   findings: Finding[];
 }
 
-export function readDescription(text: string, variables: Variables): Reading {
+/** Without `variables`, a `$` is plain text. */
+export function readDescription(text: string, variables?: Variables): Reading {
   const { root, problems } = parseYaml(text);
   if (!root) return { problems, findings: [] };
   try {

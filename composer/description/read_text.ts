@@ -27,11 +27,18 @@ export function readText(path: string): ReadText {
     const message = `this file cannot be read: ${(error as Error).message}`;
     return refuse("unreadable-file", message, "check its path and permissions");
   }
-  if (bytes.length > DESCRIPTION_LIMITS.fileBytes) {
-    const message = `this file is over the limit of ${DESCRIPTION_LIMITS.fileBytes / 2 ** 20} MiB`;
-    return refuse("too-large", message, "keep data in files that a PD is granted");
-  }
-  return decodeText(bytes);
+  return bytes.length > DESCRIPTION_LIMITS.fileBytes ? tooLarge() : decodeText(bytes);
+}
+
+/** A description that was given as data, as the text of a file. */
+export function asText(description: object): ReadText {
+  const text = JSON.stringify(description, null, 2);
+  return text.length > DESCRIPTION_LIMITS.fileBytes ? tooLarge() : { text };
+}
+
+function tooLarge(): ReadText {
+  const message = `this file is over the limit of ${DESCRIPTION_LIMITS.fileBytes / 2 ** 20} MiB`;
+  return refuse("too-large", message, "keep data in files that a PD is granted");
 }
 
 export function decodeText(bytes: Uint8Array): ReadText {

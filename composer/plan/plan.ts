@@ -44,11 +44,31 @@ export interface PdPlan {
   args: string[];
   servers: ServerPlan[];
   rdes: RdePlan[];
-  start: "boot" | "on-demand" | "per-client";
+  start: "boot" | "on-demand" | "per-client" | "spawned";
+  /** Set exactly if `start` is `spawned`. Such a PD has no main, no servers and no `spawns`. */
+  template?: TemplatePlan;
+  /** The names of the templates that it may spawn, if there are any. */
+  spawns?: string[];
+  /** It is the application that started the system, and nothing confines it. */
+  embedded?: true;
+  /** The variables that it alone is given, and may read with no grant. */
+  env?: Record<string, string>;
+  /** The RDE that its global `fetch` goes through, and the module that sets this up. */
+  fetch?: { rde: string; bundle: Bundle };
   restart: RestartRule;
   limits: { memory: number; unresponsive: number; startup: number; shutdown: number };
   /** The names of the variables that were filled into its `args` and each `config`. */
   variables: string[];
+}
+
+export interface TemplatePlan {
+  instances: { max: number; spare: number };
+  /** The folders below which an instance's plugin may lie, with links resolved. */
+  plugins: string[];
+  /** The packages that an instance may import, as written: `npm:NAME@RANGE` or `NAME`. */
+  imports: string[];
+  /** What other PDs are granted and this one is not, which no plugin's bundle may take from. */
+  forbidden: string[];
 }
 
 export interface RestartRule {
@@ -76,10 +96,12 @@ interface MainPlan {
 
 export interface ServerPlan {
   name: string;
-  /** An absolute path, `std:NAME` or `npm:PACKAGE`. */
-  plugin: string;
+  /** An absolute path, `std:NAME` or `npm:PACKAGE`. A server of the embedded PD may have none. */
+  plugin?: string;
   bundle: Bundle;
   manifest: Manifest;
+  /** Nothing has said what it provides, so its manifest is empty and it may offer anything. */
+  opaque?: true;
   config?: unknown;
   policy?: Policy;
   sessions: "unsharable" | "sharable" | "global";
@@ -100,3 +122,23 @@ export interface Bundle {
   /** Whether the entry's code imports `defineMain`. A main that does not is an ordinary script. */
   definesMain: boolean;
 }
+
+/** What a server has whose code is the application's own. */
+export const NO_BUNDLE: Bundle = {
+  path: "",
+  hash: "",
+  files: [],
+  packages: [],
+  definesMain: false,
+};
+
+/** The manifest of an opaque server. */
+export const NO_MANIFEST: Manifest = {
+  kind: "server",
+  provides: [],
+  uses: [],
+  usesDirectory: true,
+  hasConfig: false,
+  checks: [],
+  actions: [],
+};

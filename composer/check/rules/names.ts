@@ -1,14 +1,10 @@
 /** Names are well formed, and each one that is used is declared. */
 import type { Finding } from "../../description/finding.ts";
 import type { Path } from "../../description/tree.ts";
+import { faultInName, faultInProcessName } from "../../../schemas/names.ts";
 import { PROTECTED_SERVERS } from "../../../schemas/policy.ts";
 import type { Subject } from "../subject.ts";
 import { allConditions, rdesOf } from "../walk.ts";
-
-const LONGEST_NAME = 128;
-const INVISIBLE = /[\p{Cc}\p{Cs}\u2028\u2029\u202a-\u202e\u2066-\u2069]/u;
-/** Instances are named PD@CLIENT and PD/SERVER#N. */
-const SEPARATOR = /[@/#()\s]/u;
 
 const NOUNS = { pds: "PD", servers: "server", policies: "policy", capabilities: "capability" };
 
@@ -17,15 +13,14 @@ export function* badNames(subject: Subject): Iterable<Finding> {
   for (const section of ["pds", "servers", "policies", "capabilities"] as const) {
     const namesProcesses = section === "pds" || section === "servers";
     for (const name of description[section].keys()) {
-      const separator = namesProcesses && SEPARATOR.exec(name)?.[0];
-      const fault = faultIn(name) ?? (separator && `contain ${JSON.stringify(separator)}`);
+      const fault = namesProcesses ? faultInProcessName(name) : faultInName(name);
       if (fault) {
         yield { ...badName(`a ${NOUNS[section]}'s name`, fault, [section, name]), onKey: true };
       }
     }
   }
   for (const { name, at } of rdesOf(subject)) {
-    const fault = faultIn(name);
+    const fault = faultInName(name);
     if (fault) yield { ...badName("an RDE's name", fault, at), onKey: true };
   }
 }
@@ -41,7 +36,7 @@ export function* badLabels(subject: Subject): Iterable<Finding> {
     labels.push(["a space's name", space, [...at, "space"]]);
   }
   for (const [what, label, at] of labels) {
-    const fault = label !== undefined && faultIn(label);
+    const fault = label !== undefined && faultInName(label);
     if (fault) yield badName(what, fault, at);
   }
 }
@@ -80,6 +75,9 @@ export function* unknownPds(subject: Subject): Iterable<Finding> {
   for (const [name, { pd }] of subject.description.servers) {
     yield* dangling(subject, "pds", [pd, ["servers", name, "pd"]]);
   }
+  for (const [name, { spawns }] of subject.description.pds) {
+    for (const use of items(spawns, ["pds", name, "spawns"])) yield* dangling(subject, "pds", use);
+  }
   for (const [index, { pds }] of subject.description.assert.entries()) {
     for (const use of items(pds, ["assert", index, "pds"])) yield* dangling(subject, "pds", use);
   }
@@ -108,6 +106,7 @@ export function* unknownCapabilities(subject: Subject): Iterable<Finding> {
   const uses = [
     ...[...description.pds].map(([name, pd]) => [pd, ["pds", name]] as const),
     ...allConditions(description),
+    ...[...rdesOf(subject)].map(({ expects = {}, at }) => [expects, [...at, "expects"]] as const),
   ].flatMap(([{ capabilities = [] }, at]) => items(capabilities, [...at, "capabilities"]));
   for (const use of uses) {
     if (use[0] !== PROTECTED_SERVERS) yield* dangling(subject, "capabilities", use);
@@ -132,12 +131,6 @@ function* dangling(
 
 function items(names: string[], at: Path): [string, Path][] {
   return names.map((name, index) => [name, [...at, index]]);
-}
-
-function faultIn(name: string): string | undefined {
-  if (name === "") return "be empty";
-  if (name.length > LONGEST_NAME) return `be longer than ${LONGEST_NAME} characters`;
-  if (INVISIBLE.test(name)) return "contain a control character";
 }
 
 function badName(what: string, fault: string, at: Path): Finding {

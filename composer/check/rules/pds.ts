@@ -13,9 +13,10 @@ export function* emptyPds({ description, damage, serversOf }: Subject): Iterable
   // A server whose PD is in doubt may have been meant for the one that looks empty.
   const inDoubt = [...description.servers.values()].some(({ pd }) => !description.pds.has(pd));
   if (inDoubt || damage.touches(["servers"])) return;
-  for (const [name, { main }] of description.pds) {
+  for (const [name, { main, start, embedded }] of description.pds) {
     if (main !== undefined || serversOf(name).length > 0) continue;
-    if (damage.covers(["pds", name, "main"])) continue;
+    if (start === "spawned" || embedded) continue;
+    if (["main", "start", "embedded"].some((key) => damage.covers(["pds", name, key]))) continue;
     yield {
       code: "empty-pd",
       message: `the PD "${name}" has neither a main nor a server`,
@@ -28,7 +29,7 @@ export function* emptyPds({ description, damage, serversOf }: Subject): Iterable
 
 export function* mainsThatWait({ description }: Subject): Iterable<Finding> {
   for (const [name, { main, start }] of description.pds) {
-    if (main === undefined || start === "boot") continue;
+    if (main === undefined || start === "boot" || start === "spawned") continue;
     yield {
       code: "main-not-at-boot",
       message: `the PD "${name}" has a main, so it must start at boot`,

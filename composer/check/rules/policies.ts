@@ -18,6 +18,7 @@ import {
   isCapability,
   policyOf,
   rdesOf,
+  templateOfSid,
   usesOf,
 } from "../walk.ts";
 
@@ -117,7 +118,7 @@ export function* unknownSids({ description, damage, quote }: Built): Iterable<Fi
   if (damage.touches(["pds"])) return;
   const sids = new Set([...description.pds].map(([name, { sid = name }]) => sid));
   for (const [{ sid }, ruleAt] of allConditions(description)) {
-    if (sid === undefined || sids.has(sid)) continue;
+    if (sid === undefined || sids.has(sid) || templateOfSid(description, sid)) continue;
     const at = [...ruleAt, "sid"];
     yield {
       severity: "warning",
@@ -174,6 +175,9 @@ function certainRefusal(built: Built, pd: string, rules: LocatedRule[]): string 
   const client = identityOf(description, pd);
   if (predict(rules, client) !== "refused") return undefined;
   const [{ rule, source }] = rules;
+  if (typeof rule === "object" && templateOfSid(description, rule.sid ?? "") === pd) {
+    if (predict(rules, { ...client, sid: rule.sid! }) !== "refused") return undefined;
+  }
   if (typeof rule === "string") return `${source} is ${rule}`;
   const lacking = shortfall(rule, client)!;
   // A capability that is not declared has been reported, and is the likelier mistake.

@@ -1,19 +1,23 @@
 /** Every `uses` leads somewhere that will answer, and there is an order in which to start. */
 import type { ProtocolInfo } from "../../../schemas/manifest.ts";
 import { acceptsVersion } from "../../../schemas/version.ts";
+import { describeShortfall, shortfall } from "../../../schemas/policy.ts";
 import type { Finding } from "../../description/finding.ts";
 import type { Path } from "../../description/tree.ts";
-import type { Built } from "../build_plugins.ts";
+import type { Built, Plugin } from "../build_plugins.ts";
 import { type Edge, findCycles } from "../find_cycles.ts";
-import { rdesOf, usesOf } from "../walk.ts";
+import { identityOf, isCapability, rdesOf, usesOf } from "../walk.ts";
 
 export function* missingRdes(built: Built): Iterable<Finding> {
-  for (const { plugin: { pd, at }, use, rde } of usesOf(built)) {
+  for (const { plugin, use, rde } of usesOf(built)) {
+    const { pd, at } = plugin;
     if (rde || !built.description.pds.has(pd)) continue;
     if (built.damage.covers(["pds", pd, "rdes", use.rde])) continue;
     yield {
       code: "missing-rde",
-      message: `${built.quote(at)} uses "${use.rde}", but the PD "${pd}" has no RDE of that name`,
+      message: `${
+        codeOf(built, plugin)
+      } uses "${use.rde}", but the PD "${pd}" has no RDE of that name`,
       hint:
         `add "${use.rde}: SERVER" to pds.${pd}.rdes, for a server that provides ${use.protocol}`,
       at,
@@ -26,7 +30,7 @@ export function* wrongProtocols(built: Built): Iterable<Finding> {
     if (!rde || !provides || provides.some(({ name }) => name === use.protocol)) continue;
     yield {
       code: "wrong-protocol",
-      message: `${built.quote(plugin.at)} uses "${use.rde}" as ${use.protocol}, which the server ` +
+      message: `${codeOf(built, plugin)} uses "${use.rde}" as ${use.protocol}, which the server ` +
         `"${rde.server}" does not provide`,
       hint: `"${rde.server}" provides ${provides.map(({ name }) => name).join(", ") || "nothing"}`,
       at: rde.serverAt,
@@ -40,7 +44,7 @@ export function* wrongVersions(built: Built): Iterable<Finding> {
     if (!rde || !service || acceptsVersion(service, use.version)) continue;
     yield {
       code: "wrong-version",
-      message: `${built.quote(plugin.at)} uses ${use.protocol} ${use.version}, but the server ` +
+      message: `${codeOf(built, plugin)} uses ${use.protocol} ${use.version}, but the server ` +
         `"${rde.server}" accepts ${acceptedVersions(service)}`,
       hint: "update whichever of the two is behind",
       at: rde.serverAt,
@@ -57,6 +61,31 @@ export function* anonymousTargets(built: Built): Iterable<Finding> {
       hint: "reach it through an endpoint that it sends, or remove anonymous",
       at: serverAt,
     };
+  }
+}
+
+export function* unexpectedServers(built: Built): Iterable<Finding> {
+  const { description, damage, quote } = built;
+  for (const { pd, server, expects, at } of rdesOf(built)) {
+    const host = description.servers.get(server)?.pd;
+    if (!expects || host === undefined || !description.pds.has(host)) continue;
+    const lacking = shortfall(expects, identityOf(description, host));
+    for (const key of ["sid", "vid", "capabilities"] as const) {
+      if (lacking?.[key] === undefined || damage.touches(["pds", host, key])) continue;
+      const capabilities = lacking.capabilities.filter((name) => isCapability(description, name));
+      if (key === "capabilities" && capabilities.length === 0) continue;
+      const place = [...at, "expects", key];
+      const what = key === "capabilities"
+        ? describeShortfall({ capabilities })
+        : `${key} ${quote(place)}`;
+      yield {
+        code: "unexpected-server",
+        message: `the PD "${pd}" expects the server "${server}" to have the ${what}, ` +
+          `which its PD "${host}" lacks`,
+        hint: "route the RDE to the server that was meant, or change what it expects",
+        at: place,
+      };
+    }
   }
 }
 
@@ -89,6 +118,10 @@ export function* usesCycles(built: Built): Iterable<Finding> {
       at: cycle[0].label,
     };
   }
+}
+
+function codeOf({ quote }: Built, { entry, at }: Plugin): string {
+  return entry === "" ? "the application" : quote(at);
 }
 
 function acceptedVersions({ version, oldest }: ProtocolInfo): string {

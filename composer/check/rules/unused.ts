@@ -4,8 +4,10 @@ import type { Path } from "../../description/tree.ts";
 import { type Built, isOrdinaryScript, type Plugin } from "../build_plugins.ts";
 import { allConditions, isCapability, rdesOf } from "../walk.ts";
 
-export function* unusedCapabilities({ description, damage, plugins }: Built): Iterable<Finding> {
+export function* unusedCapabilities(built: Built): Iterable<Finding> {
+  const { description, damage, plugins, served } = built;
   if (damage.touches([]) || !plugins.every(isKnown)) return;
+  if ([...description.servers.keys()].some((name) => !served.has(name))) return;
   const services = [...new Set(plugins.map(({ manifest }) => manifest))]
     .flatMap((manifest) => manifest?.provides ?? []);
   const methods = services.flatMap((service) => [service, ...service.resources])
@@ -35,12 +37,25 @@ export function* unusedPolicies({ description, damage }: Built): Iterable<Findin
   }
 }
 
+export function* unusedTemplates({ description, damage }: Built): Iterable<Finding> {
+  const used = new Set([...description.pds.values()].flatMap(({ spawns }) => spawns));
+  if (damage.touches(["pds"]) || !used.isSubsetOf(description.pds)) return;
+  for (const [name, { start }] of description.pds) {
+    if (start !== "spawned" || used.has(name)) continue;
+    yield {
+      ...unused("template", ["pds", name], `no PD spawns the template "${name}"`),
+      hint: `add "spawns: [${name}]" to the PD that should, or remove it`,
+    };
+  }
+}
+
 export function* unusedRdes(built: Built): Iterable<Finding> {
   const { description, damage, hosted } = built;
   if (damage.touches(["servers"])) return;
   for (const [pd, rdes] of Map.groupBy(rdesOf(built), ({ pd }) => pd)) {
     const plugins = hosted.get(pd) ?? [];
     if (damage.covers(["pds", pd, "main"]) || plugins.length === 0) continue;
+    if (description.pds.get(pd)!.embedded) continue;
     if (plugins.some((plugin) => !isKnown(plugin) || plugin.manifest?.usesDirectory)) continue;
     const used = new Set(
       plugins.flatMap(({ manifest }) => manifest?.uses ?? []).map(({ rde }) => rde),
