@@ -4,7 +4,7 @@
  */
 import process from "node:process";
 import type { ComposerMessage, Confinement, PdMessage } from "../schemas/control.ts";
-import type { ControlChannel } from "./composer_link.ts";
+import type { ControlChannel } from "./wire/composer_link.ts";
 import { confine } from "./confine.ts";
 import { Runtime } from "./runtime.ts";
 import { socketTransport } from "./wire/socket_transport.ts";

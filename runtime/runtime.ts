@@ -4,17 +4,17 @@ import { LIMITS } from "../schemas/limits.ts";
 import type { MainDefinition } from "../plugins/sdk/define_main.ts";
 import type { ServerDefinition } from "../plugins/sdk/define_server.ts";
 import type { Context, Protocols } from "../plugins/sdk/plugin.ts";
-import { BackgroundTimers } from "./base/background_timers.ts";
 import { IDLE } from "./client/connect.ts";
 import { finishLastCalls } from "./client/last_calls.ts";
 import { createDirectory } from "./client/rde.ts";
-import { ServerConnections } from "./client/server_connections.ts";
-import { ComposerLink, type ControlChannel } from "./composer_link.ts";
+import { createDomain } from "./client/create_domain.ts";
+import { ComposerLink, type ControlChannel } from "./wire/composer_link.ts";
 import { atMost } from "./base/deadline.ts";
 import { mainIn, parseConfig, type PluginModule, serverIn } from "./definitions.ts";
 import { describe, withStack } from "./describe.ts";
-import type { Domain } from "./domain.ts";
+import type { Domain } from "./client/domain.ts";
 import { cancelled, messageOf } from "./base/errors.ts";
+import { acceptClient } from "./server/accept_client.ts";
 import { HostedServer } from "./server/hosted_server.ts";
 import { operatorCall } from "./server/operator_call.ts";
 import { modelRows, statsRow } from "./server/reports.ts";
@@ -37,11 +37,8 @@ const CALLS_SHARE = 0.8;
 /** What they get when a server exits of its own accord, so that its clients soon hear why. */
 const EXIT_CALLS_MS = 500;
 
-export class Runtime implements Domain {
-  setup!: PdSetup;
-  readonly composer: ComposerLink;
-  readonly connections: ServerConnections = new ServerConnections(this);
-  readonly timers: BackgroundTimers = new BackgroundTimers();
+export class Runtime {
+  readonly #composer: ComposerLink;
   readonly #host: Host;
   /** By id, in the order in which they start. */
   readonly #servers = new Map<number, HostedServer>();
@@ -49,27 +46,25 @@ export class Runtime implements Domain {
   #main: MainDefinition | undefined;
   /** The run of a main that has asked to hear of the stop. */
   #attentiveMain: Promise<void> | undefined;
-  #tickets = 0;
+  /** Set by the first message of a PD that is to run. One that only describes a plugin has none. */
+  #domain!: Domain;
   #idleTimer: ReturnType<typeof setInterval> | undefined;
 
   constructor(host: Host) {
     this.#host = host;
-    this.composer = new ComposerLink(
+    this.#composer = new ComposerLink(
       host.control,
       (message, socket) => this.#handle(message, socket),
     );
   }
 
-  nextTicket(): number {
-    return ++this.#tickets;
-  }
-
   /** For a host that shares its process: lets go of what a process would take with it. */
   abandon(): void {
-    this.timers.close();
+    if (!this.#domain) return;
+    this.#domain.timers.close();
     clearInterval(this.#idleTimer);
     for (const server of this.#servers.values()) server.resume();
-    for (const connection of this.connections.all()) {
+    for (const connection of this.#domain.connections.all()) {
       connection.close(cancelled("this PD has ended"));
     }
   }
@@ -85,7 +80,7 @@ export class Runtime implements Domain {
       case "init":
         return this.#init();
       case "ping":
-        return this.composer.note({ type: "pong" });
+        return this.#composer.note({ type: "pong" });
       case "stop":
         return this.#stop(message.reason, 0);
       case "gone":
@@ -107,11 +102,15 @@ export class Runtime implements Domain {
   ): unknown {
     switch (message.type) {
       case "introduce":
-        return void server.accept(message.client, message.identity, socket!);
+        return acceptClient(server, {
+          process: message.client,
+          identity: message.identity,
+          transport: socket!,
+        });
       case "grant":
         return server.grant(message.client, message.grant, message);
       case "ungrant":
-        return server.ungrant(message.client, message.grant);
+        return server.grants.remove(message.client, message.grant);
       case "call":
         return operatorCall(server, message);
       case "deleteSpace": {
@@ -128,18 +127,18 @@ export class Runtime implements Domain {
   }
 
   async #load(setup: PdSetup): Promise<void> {
-    this.setup = setup;
+    this.#domain = createDomain(setup, this.#composer);
     const scheduler = new Scheduler(setup.servers.map(({ priority }) => priority));
     for (const server of setup.servers) {
       const definition = serverIn(await this.#host.load(server.bundle));
       if (!definition) throw new Error(`the plugin of server ${server.name} is not a server`);
-      this.#servers.set(server.id, new HostedServer(this, server, definition, scheduler));
+      this.#servers.set(server.id, new HostedServer(this.#domain, server, definition, scheduler));
     }
     if (setup.main && !setup.main.script) {
       this.#main = mainIn(await this.#host.load(setup.main.bundle));
       if (!this.#main) throw new Error("the default export of its main is not from defineMain");
     }
-    this.composer.note({ type: "loaded" });
+    this.#composer.note({ type: "loaded" });
   }
 
   async #init(): Promise<void> {
@@ -151,15 +150,15 @@ export class Runtime implements Domain {
     }
     await Promise.all(starting);
     const context = this.#main &&
-      await this.#orCrash("its main", this.#context(this.#main, this.setup.main!.config));
+      await this.#orCrash("its main", this.#context(this.#main, this.#domain.setup.main!.config));
     if (this.#stopping.signal.aborted) return;
-    this.composer.note({ type: "ready" });
-    if (this.setup.exitWhenIdle) this.#exitWhenIdle();
-    if (!this.setup.main) return;
+    this.#composer.note({ type: "ready" });
+    if (this.#domain.setup.exitWhenIdle) this.#exitWhenIdle();
+    if (!this.#domain.setup.main) return;
     // A main may block or exit at once, and must not be taken for one that never started.
-    await this.composer.flushed();
+    await this.#composer.flushed();
     if (context) this.#runMain(context);
-    else this.#host.runScript(this.setup.main.bundle, this.#servers.size === 0);
+    else this.#host.runScript(this.#domain.setup.main.bundle, this.#servers.size === 0);
   }
 
   #start(server: HostedServer): Promise<void> {
@@ -187,12 +186,12 @@ export class Runtime implements Domain {
     if (issues.length > 0) {
       throw new Error(`${["config", ...issues[0].path].join(".")}: ${issues[0].message}`);
     }
-    const directory = createDirectory(this);
+    const directory = createDirectory(this.#domain);
     const uses = Object.entries(plugin.uses ?? {});
     const rdes = Object.fromEntries(
       uses.map(([name, protocol]) => [name, directory.get(name, protocol)]),
     );
-    return { config, directory, rdes, args: this.setup.args };
+    return { config, directory, rdes, args: this.#domain.setup.args };
   }
 
   async #runMain(context: Context<Protocols, undefined>): Promise<void> {
@@ -210,15 +209,18 @@ export class Runtime implements Domain {
     } finally {
       resolve();
     }
-    if (this.#servers.size > 0) return this.composer.note({ type: "mainReturned" });
+    if (this.#servers.size > 0) return this.#composer.note({ type: "mainReturned" });
     if (this.#stopping.signal.aborted) return;
-    const warning = await finishLastCalls(this.connections.all(), this.setup.graceMs * CALLS_SHARE);
+    const warning = await finishLastCalls(
+      this.#domain.connections.all(),
+      this.#domain.setup.graceMs * CALLS_SHARE,
+    );
     if (warning) console.error(warning);
     await this.#leave();
   }
 
   #peerGone(process: number, reason: string): void {
-    for (const connection of this.connections.all()) {
+    for (const connection of this.#domain.connections.all()) {
       if (connection.process === process) connection.gone(reason);
     }
     for (const server of this.#servers.values()) {
@@ -237,15 +239,15 @@ export class Runtime implements Domain {
       const now = performance.now();
       const servers = [...this.#servers.values()];
       if (servers.some((server) => server.inUse)) busyUntil = now + LIMITS.idleMs;
-      if (now < busyUntil || servers.some((server) => now < server.expectedUntil)) return;
-      this.composer.note({ type: "idle" });
+      if (now < busyUntil || servers.some((server) => now < server.grants.expectedUntil)) return;
+      this.#composer.note({ type: "idle" });
       this.#stop(IDLE, 0);
     }, LIMITS.idleMs / 4);
   }
 
   #exit(reason: string, code: number): void {
     if (this.#stopping.signal.aborted) return;
-    this.composer.note({ type: "exiting", reason });
+    this.#composer.note({ type: "exiting", reason });
     this.#stop(reason, code, EXIT_CALLS_MS);
   }
 
@@ -253,11 +255,12 @@ export class Runtime implements Domain {
     if (this.#stopping.signal.aborted) return;
     this.#stopping.abort();
     clearInterval(this.#idleTimer);
-    const deadline = performance.now() + Math.min(callsMs, this.setup.graceMs * CALLS_SHARE);
+    const deadline = performance.now() +
+      Math.min(callsMs, this.#domain.setup.graceMs * CALLS_SHARE);
     const inTime = (work: Promise<unknown>): Promise<void> =>
       atMost(deadline - performance.now(), work);
     if (this.#main) {
-      const calls = this.connections.all().map((connection) => connection.settled());
+      const calls = this.#domain.connections.all().map((connection) => connection.settled());
       await inTime(this.#attentiveMain ?? Promise.all(calls));
     }
     for (const server of [...this.#servers.values()].reverse()) {
@@ -274,18 +277,18 @@ export class Runtime implements Domain {
 
   async #crash(what: string, error: unknown): Promise<void> {
     console.error(error);
-    this.composer.note({ type: "exiting", reason: `${what}: ${messageOf(error)}` });
+    this.#composer.note({ type: "exiting", reason: `${what}: ${messageOf(error)}` });
     await this.#leave(1);
   }
 
   /** Exits once all that was sent has left. */
   async #leave(code?: number): Promise<void> {
-    const connections = this.connections.all();
+    const connections = this.#domain.connections.all();
     await atMost(
-      this.setup.graceMs,
+      this.#domain.setup.graceMs,
       Promise.all(connections.map((connection) => connection.drained())),
     );
-    await this.composer.flushed();
+    await this.#composer.flushed();
     this.#host.exit(code);
   }
 }

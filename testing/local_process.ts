@@ -2,7 +2,7 @@
 import type { Exit } from "../composer/sandbox/launch.ts";
 import { closeDescriptor } from "../composer/sandbox/libc.ts";
 import type { Launcher } from "../composer/sandbox/pd_link.ts";
-import type { ControlChannel } from "../runtime/composer_link.ts";
+import type { ControlChannel } from "../runtime/wire/composer_link.ts";
 import { Runtime } from "../runtime/runtime.ts";
 import { socketTransport } from "../runtime/wire/socket_transport.ts";
 import type { Transport } from "../runtime/wire/transport.ts";

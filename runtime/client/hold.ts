@@ -1,6 +1,24 @@
 import type { CallError } from "../../plugins/sdk/call_error.ts";
-import type { HeldKind } from "../transfer.ts";
-import type { ServerConnection } from "./server_connection.ts";
+import type { CallOptions } from "../../plugins/sdk/client.ts";
+import type { HeldKind, Ticket } from "../wire/transfer.ts";
+import type { PendingCall } from "./pending_call.ts";
+import type { StreamControls } from "./stream_call.ts";
+import type { Signature } from "./stub.ts";
+
+/** What a hold needs of the channel that it came by. */
+export interface HoldChannel extends StreamControls {
+  readonly serverId: number;
+  call(
+    call: PendingCall,
+    target: number,
+    method: Signature,
+    input: unknown,
+    options?: CallOptions,
+  ): void;
+  share(hold: Hold, to: number): Ticket;
+  release(hold: Hold): Promise<void> | void;
+  countKept(hold: Hold, change: number): void;
+}
 
 /** This PD's hold on one session or resource, however many times it has received it. */
 export class Hold {
@@ -13,7 +31,7 @@ export class Hold {
 
   constructor(
     /** A hold that was dead on arrival has none. */
-    readonly connection: ServerConnection | undefined,
+    readonly connection: HoldChannel | undefined,
     readonly id: number,
     readonly kind: HeldKind,
     readonly type: string,

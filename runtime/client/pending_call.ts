@@ -2,7 +2,7 @@
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import { asFailedCall, messageOf, STANDARD_CODES } from "../base/errors.ts";
 import { Mismatch, parse } from "../schema/parse.ts";
-import type { Received, Ticket } from "../transfer.ts";
+import type { Received, Ticket } from "../wire/transfer.ts";
 import { rejectAtCaller } from "./at_caller.ts";
 import type { Signature } from "./stub.ts";
 

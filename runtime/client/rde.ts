@@ -2,8 +2,8 @@ import { type Interface, REFERENCE } from "../../plugins/sdk/brands.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import type { CallOptions, Directory, Rde } from "../../plugins/sdk/client.ts";
 import type { Protocol } from "../../plugins/sdk/define_protocol.ts";
-import type { Domain } from "../domain.ts";
-import type { Destination, Received, Row, Ticket } from "../transfer.ts";
+import type { Domain } from "./domain.ts";
+import type { Destination, Received, Row, Ticket } from "../wire/transfer.ts";
 import { connect } from "./connect.ts";
 
 /** An entry of this PD's directory. The composer keeps the directory; this is only its name. */

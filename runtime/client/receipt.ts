@@ -2,7 +2,7 @@ import type { Interface } from "../../plugins/sdk/brands.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import type { CallOptions } from "../../plugins/sdk/client.ts";
 import { asFailedCall, badHandle } from "../base/errors.ts";
-import type { Destination, HeldKind, Received, Row, Ticket } from "../transfer.ts";
+import type { Destination, HeldKind, Received, Row, Ticket } from "../wire/transfer.ts";
 import type { Hold } from "./hold.ts";
 import { type PendingCall, UnaryCall } from "./pending_call.ts";
 import { StreamCall } from "./stream_call.ts";

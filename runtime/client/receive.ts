@@ -2,9 +2,9 @@
 import { LIMITS } from "../../schemas/limits.ts";
 import type { CallError } from "../../plugins/sdk/call_error.ts";
 import { within } from "../base/deadline.ts";
-import type { Domain } from "../domain.ts";
+import type { Domain } from "./domain.ts";
 import { badHandle, terminated } from "../base/errors.ts";
-import type { Received, Row } from "../transfer.ts";
+import type { Received, Row } from "../wire/transfer.ts";
 import { Hold } from "./hold.ts";
 import { RdeReference } from "./rde.ts";
 import { Receipt } from "./receipt.ts";

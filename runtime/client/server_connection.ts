@@ -6,7 +6,8 @@ import { LIMITS } from "../../schemas/limits.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import type { CallOptions } from "../../plugins/sdk/client.ts";
 import { atMost, checkOptions, watch } from "../base/deadline.ts";
-import type { Domain } from "../domain.ts";
+import type { BackgroundTimers } from "../base/background_timers.ts";
+import type { ComposerLink } from "../wire/composer_link.ts";
 import {
   badHandle,
   errorFromWire,
@@ -16,16 +17,15 @@ import {
   Violation,
 } from "../base/errors.ts";
 import { IdTable } from "../base/id_table.ts";
-import { pack, type Received, type Row, type Ticket } from "../transfer.ts";
+import { pack, type Received, type Row, type Ticket } from "../wire/transfer.ts";
 import { Channel } from "../wire/channel.ts";
 import type { Decoder } from "../wire/decoder.ts";
 import { Kind } from "../wire/format.ts";
 import type { Transport } from "../wire/transport.ts";
 import { Dependence } from "./dependence.ts";
-import { Hold } from "./hold.ts";
+import { Hold, type HoldChannel } from "./hold.ts";
 import { discard, Exchange, type Payload, type PendingCall } from "./pending_call.ts";
 import { Receipt } from "./receipt.ts";
-import { receiveInReply } from "./receive.ts";
 import type { Signature } from "./stub.ts";
 import { type Arrival, withReferences } from "./with_references.ts";
 
@@ -42,7 +42,17 @@ export interface Peer {
   process: number;
 }
 
-export class ServerConnection implements Peer {
+/** What a connection needs of its PD. */
+export interface ConnectionNeeds {
+  readonly composer: Pick<ComposerLink, "note">;
+  readonly timers: BackgroundTimers;
+  nextTicket(): number;
+  /** Makes a reference of a row that names a third party, by asking that party. */
+  receive(sender: Peer, row: Row): Promise<Received>;
+  closed?(connection: ServerConnection): void;
+}
+
+export class ServerConnection implements Peer, HoldChannel {
   readonly serverId: number;
   readonly name: string;
   readonly process: number;
@@ -50,7 +60,7 @@ export class ServerConnection implements Peer {
   /** Set once it is dead. */
   error: CallError | undefined;
 
-  readonly #domain: Domain;
+  readonly #needs: ConnectionNeeds;
   readonly #channel: Channel;
   readonly #calls = new IdTable<PendingCall>();
   readonly #holds = new IdTable<Hold>();
@@ -62,11 +72,11 @@ export class ServerConnection implements Peer {
   #socketEnded = false;
   #lastCallEnded: (() => void) | undefined;
 
-  constructor(domain: Domain, peer: Peer, transport: Transport) {
+  constructor(needs: ConnectionNeeds, peer: Peer, transport: Transport) {
     ({ serverId: this.serverId, name: this.name, process: this.process } = peer);
-    this.#domain = domain;
-    this.dependence = new Dependence(domain.timers, (on) => {
-      if (!this.error) domain.composer.note({ type: "depends", server: this.serverId, on });
+    this.#needs = needs;
+    this.dependence = new Dependence(needs.timers, (on) => {
+      if (!this.error) needs.composer.note({ type: "depends", server: this.serverId, on });
     });
     this.#channel = new Channel(transport, {
       frame: (kind, id, target, body) => this.#frame(kind, id, target, body),
@@ -153,14 +163,14 @@ export class ServerConnection implements Peer {
   }
 
   share(hold: Hold, to: number): Ticket {
-    const number = this.#domain.nextTicket();
+    const number = this.#needs.nextTicket();
     return {
       number,
       issue: () => {
         this.#tickets++;
         if (!this.#vouchedTo.has(to)) {
           this.#vouchedTo.add(to);
-          this.#domain.composer.note({ type: "vouch", server: this.serverId, to });
+          this.#needs.composer.note({ type: "vouch", server: this.serverId, to });
         }
         this.#channel.send(Kind.Share, number, hold.id, to);
       },
@@ -226,7 +236,7 @@ export class ServerConnection implements Peer {
     if (this.error) return;
     this.error = error;
     this.#channel.close();
-    this.#domain.connections.forget(this);
+    this.#needs.closed?.(this);
     for (const hold of this.#holds.all()) {
       this.#holds.delete(hold.id);
       hold.end(error);
@@ -240,7 +250,7 @@ export class ServerConnection implements Peer {
     const terminate = (): void =>
       this.close(terminated(this.name, this.#reason ?? "it closed its channel"));
     if (ms === 0) terminate();
-    else this.#domain.timers.after(ms, terminate);
+    else this.#needs.timers.after(ms, terminate);
   }
 
   #admit(options: CallOptions | undefined): void {
@@ -308,7 +318,7 @@ export class ServerConnection implements Peer {
   #receive(row: Row, call: PendingCall | undefined): Received | Promise<Received> {
     if (row[0] !== "given") {
       if (!call?.takesTickets) throw badHandle("nothing was waiting for this handle");
-      return receiveInReply(this.#domain, this, row);
+      return this.#needs.receive(this, row);
     }
     const [, id, kind, type, space] = row;
     let hold = this.#holds.get(id);

@@ -1,7 +1,8 @@
 import type { Route } from "../../schemas/control.ts";
-import type { Domain } from "../domain.ts";
 import { cancelled } from "../base/errors.ts";
-import { ServerConnection } from "./server_connection.ts";
+import type { ComposerLink } from "../wire/composer_link.ts";
+import type { Transport } from "../wire/transport.ts";
+import { type ConnectionNeeds, type Peer, ServerConnection } from "./server_connection.ts";
 
 /** How long a channel that only handles had need of stays open once they have gone. */
 const LINGER_MS = 500;
@@ -10,12 +11,12 @@ const LINGER_MS = 500;
 export class ServerConnections {
   /** By the name of the RDE. A route is only a cache: the server decides whether it still holds. */
   readonly routes = new Map<string, Route>();
-  readonly #domain: Domain;
+  readonly #needs: ConnectionNeeds & { composer: ComposerLink };
   readonly #open = new Map<number, ServerConnection>();
   readonly #opening = new Map<number, Promise<ServerConnection>>();
 
-  constructor(domain: Domain) {
-    this.#domain = domain;
+  constructor(needs: ConnectionNeeds & { composer: ComposerLink }) {
+    this.#needs = { ...needs, closed: (connection) => this.#forget(connection) };
   }
 
   all(): ServerConnection[] {
@@ -34,7 +35,12 @@ export class ServerConnections {
     return opening;
   }
 
-  forget(connection: ServerConnection): void {
+  /** A channel on this transport. Only those that `reach` made are among `all`. */
+  over(transport: Transport, peer: Peer): ServerConnection {
+    return new ServerConnection(this.#needs, peer, transport);
+  }
+
+  #forget(connection: ServerConnection): void {
     if (this.#open.get(connection.serverId) === connection) this.#open.delete(connection.serverId);
     for (const [name, route] of this.routes) {
       if (route.server === connection.serverId) this.routes.delete(name);
@@ -42,9 +48,8 @@ export class ServerConnections {
   }
 
   async #introduce(server: number): Promise<ServerConnection> {
-    const domain = this.#domain;
-    const { value, socket } = await domain.composer.request("reach", { server });
-    const connection = new ServerConnection(domain, { serverId: server, ...value }, socket!);
+    const { value, socket } = await this.#needs.composer.request("reach", { server });
+    const connection = this.over(socket!, { serverId: server, ...value });
     this.#open.set(server, connection);
     this.#closeWhenUnused(connection, -1);
     return connection;
@@ -55,6 +60,6 @@ export class ServerConnections {
     if (routed || connection.error) return;
     const { unused, activity } = connection;
     if (unused && activity === lastActivity) connection.close(cancelled("the channel was unused"));
-    else this.#domain.timers.after(LINGER_MS, () => this.#closeWhenUnused(connection, activity));
+    else this.#needs.timers.after(LINGER_MS, () => this.#closeWhenUnused(connection, activity));
   }
 }

@@ -5,7 +5,7 @@ import { atCaller } from "./at_caller.ts";
 import { accept, discard, type Payload, PendingCall, vet } from "./pending_call.ts";
 import type { Signature } from "./stub.ts";
 
-interface StreamControls {
+export interface StreamControls {
   grant(call: PendingCall, items: number): void;
   cancel(call: PendingCall, error: CallError): void;
 }

@@ -1,6 +1,6 @@
 /** Takes over the references in a reply or an item. */
 import type { CallError } from "../../plugins/sdk/call_error.ts";
-import { readRows, type Received, type Row, unpack } from "../transfer.ts";
+import { readRows, type Received, type Row, unpack } from "../wire/transfer.ts";
 import type { Decoder } from "../wire/decoder.ts";
 import type { Payload } from "./pending_call.ts";
 

@@ -2,35 +2,66 @@
  * A server's channel to one client PD. The client is not trusted: every frame is checked, what it
  * may cost is bounded, and when the channel closes all that it held is released.
  */
+import type { ServerSetup } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import type { Identity } from "../../schemas/policy.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import { cancelled, errorToWire, limitExceeded, panicked, Violation } from "../base/errors.ts";
-import { isId, pack, type Ticket } from "../transfer.ts";
+import type { ComposerLink } from "../wire/composer_link.ts";
+import { isId, pack, type Ticket } from "../wire/transfer.ts";
 import { Channel } from "../wire/channel.ts";
 import type { Decoder } from "../wire/decoder.ts";
 import { Kind, MAX_BODY_BYTES } from "../wire/format.ts";
 import type { Transport } from "../wire/transport.ts";
-import { Gate } from "./gate.ts";
-import { Grips } from "./grips.ts";
-import type { HostedServer } from "./hosted_server.ts";
+import { Gate, type Policed } from "./gate.ts";
 import { Inbox, type Request } from "./inbox.ts";
-import { openSession } from "./open_session.ts";
 import { OwnReference } from "./own_reference.ts";
-import type { Backlog } from "./scheduler.ts";
-import { serveCall } from "./serve_call.ts";
-import { serveClaim } from "./serve_claim.ts";
-import type { ServedCall } from "./served_call.ts";
+import { type CallThrough, ReferenceTable } from "./reference_table.ts";
+import type { Backlog, Scheduler } from "./scheduler.ts";
 import { ServedSession } from "./served_session.ts";
+import type { Stats } from "./stats.ts";
 import { Tickets } from "./tickets.ts";
 
 /** With this much unread, a client's further requests wait until it reads. */
 const CONGESTED_BYTES = 4 * 1024 * 1024;
 
+/** What a connection needs of its server. */
+export interface Serving extends Policed {
+  readonly setup: ServerSetup;
+  readonly domain: { readonly composer: ComposerLink };
+  readonly scheduler: Scheduler;
+  readonly stats: Stats;
+  readonly paused: boolean;
+  /** Set once it is stopping: what further requests get. */
+  readonly farewell: CallError | undefined;
+  /** The call whose handler is on the stack. */
+  readonly currentCall: CallThrough | undefined;
+}
+
+interface Peer {
+  process: number;
+  client: Identity;
+  transport: Transport;
+  /** Serves a connect, a call or a claim. */
+  serve(connection: ClientConnection, request: Request): void;
+  closed(): void;
+}
+
+/** A request that has outlasted the frame that began it. */
+interface CallInFlight extends CallThrough {
+  readonly id: number;
+  readonly size: number;
+  readonly answered: boolean;
+  credit: number;
+  readonly wake: (() => void) | undefined;
+}
+
 export class ClientConnection implements Backlog {
   readonly channel: Channel;
-  readonly grips: Grips = new Grips(this);
-  readonly gate: Gate = new Gate(this);
+  readonly process: number;
+  readonly client: Identity;
+  readonly references: ReferenceTable;
+  readonly gate: Gate;
   /** Those that this client has issued for this server's handles. */
   readonly tickets = new Tickets();
   /** The highest number that this client has given a session. */
@@ -39,25 +70,24 @@ export class ClientConnection implements Backlog {
   callBytes = 0;
   closed = false;
 
-  readonly #calls = new Map<number, ServedCall>();
+  readonly #peer: Peer;
+  readonly #calls = new Map<number, CallInFlight>();
   readonly #inbox = new Inbox();
   /** The tickets in replies that the client has not yet taken. */
   readonly #sentTickets = new Map<number, Ticket>();
   #blocked = false;
 
-  constructor(
-    readonly server: HostedServer,
-    readonly process: number,
-    readonly client: Identity,
-    transport: Transport,
-  ) {
-    this.channel = new Channel(transport, {
+  constructor(readonly server: Serving, peer: Peer) {
+    ({ process: this.process, client: this.client } = this.#peer = peer);
+    this.gate = new Gate(server, peer.process, peer.client);
+    this.channel = new Channel(peer.transport, {
       batch: () => server.scheduler.beginSlice(),
       frame: (kind, id, target, body) => this.#frame(kind, id, target, body),
       violation: (what) => this.reject(what),
       drain: () => server.scheduler.wake(this),
       end: () => this.close(),
     });
+    this.references = new ReferenceTable(peer.process, this.channel, () => server.currentCall);
   }
 
   get priority(): number {
@@ -91,13 +121,13 @@ export class ClientConnection implements Backlog {
     }
   }
 
-  begin(call: ServedCall): void {
+  begin(call: CallInFlight): void {
     this.#calls.set(call.id, call);
     this.callBytes += call.size;
     if (this.closed) call.abort(cancelled("the client has gone"));
   }
 
-  end(call: ServedCall): void {
+  end(call: CallInFlight): void {
     this.#calls.delete(call.id);
     this.callBytes -= call.size;
   }
@@ -123,7 +153,7 @@ export class ClientConnection implements Backlog {
       const references = encoder.value(value);
       if (references) {
         const own = references.filter((reference) => reference instanceof OwnReference);
-        this.grips.checkRoom(own.map(({ resource }) => resource));
+        this.references.checkRoom(own.map(({ resource }) => resource));
         if (this.#sentTickets.size >= LIMITS.handles) {
           throw limitExceeded("handles per client", LIMITS.handles);
         }
@@ -181,7 +211,7 @@ export class ClientConnection implements Backlog {
     this.closed = true;
     if (farewell) this.channel.send(Kind.Bye, 0, 0, errorToWire(farewell));
     this.channel.close();
-    this.server.forget(this);
+    this.#peer.closed();
     this.#inbox.clear();
     for (const call of this.#calls.values()) {
       call.abort(farewell ?? cancelled("the client has gone"));
@@ -189,7 +219,7 @@ export class ClientConnection implements Backlog {
     for (const ticket of this.#sentTickets.values()) ticket.withdraw();
     this.#sentTickets.clear();
     this.tickets.close();
-    this.grips.clear();
+    this.references.clear();
   }
 
   #frame(kind: number, id: number, target: number, body: Decoder): void {
@@ -235,7 +265,7 @@ export class ClientConnection implements Backlog {
     }
     const refusal = this.#refusal(request);
     if (refusal) this.#refuse(request.id, refusal);
-    else if (request.kind === Kind.Claim) serveClaim(this, request);
+    else if (request.kind === Kind.Claim) this.#peer.serve(this, request);
     else if (inbox.size === 0 && this.#open && this.server.scheduler.admitsNow()) {
       this.#run(request);
     } else this.#enqueue(request);
@@ -261,22 +291,21 @@ export class ClientConnection implements Backlog {
   }
 
   #run(request: Request): void {
-    if (request.kind === Kind.Open) openSession(this, request);
-    else if (request.kind === Kind.Release) this.#release(request);
-    else serveCall(this, request);
+    if (request.kind === Kind.Release) this.#release(request);
+    else this.#peer.serve(this, request);
   }
 
   #release({ id, target }: Request): void {
-    const grip = this.grips.get(target);
-    if (grip) this.grips.release(grip);
+    const entry = this.references.get(target);
+    if (entry) this.references.release(entry);
     if (id === 0) return;
-    const closing = grip?.target instanceof ServedSession ? grip.target.closing : undefined;
+    const closing = entry?.target instanceof ServedSession ? entry.target.closing : undefined;
     const acknowledge = (): void => this.channel.send(Kind.Reply, id, 0, undefined);
     if (closing) closing.then(acknowledge);
     else acknowledge();
   }
 
-  #credit(call: ServedCall | undefined, items: number): void {
+  #credit(call: CallInFlight | undefined, items: number): void {
     if (!call) return;
     // More credit than the window would let a stream that never waits hold the event loop.
     call.credit = Math.min(call.credit + items, LIMITS.streamWindow);
@@ -285,13 +314,16 @@ export class ClientConnection implements Backlog {
 
   #share(ticket: number, target: number, to: unknown): void {
     if (!isId(to)) throw new Violation("a malformed share");
-    const grip = this.grips.get(target);
+    const entry = this.references.get(target);
     const { name, sessions } = this.server.setup;
-    const mayGo = grip?.target.kind === "handle" || sessions === "global" ||
+    const mayGo = entry?.target.kind === "handle" || sessions === "global" ||
       sessions === "sharable" && to === this.process;
     const refusal = mayGo
       ? undefined
       : `the sessions of server ${name} are ${sessions}, not global`;
-    this.tickets.issue(ticket, grip && { target: grip.target, session: grip.session, to, refusal });
+    this.tickets.issue(
+      ticket,
+      entry && { target: entry.target, session: entry.session, to, refusal },
+    );
   }
 }

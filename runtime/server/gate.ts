@@ -5,20 +5,37 @@ import {
   type Conditions,
   customAction,
   describeShortfall,
+  type Identity,
   type LocatedRule,
   methodRules,
+  type Policy,
   predict,
   type Shortfall,
   shortfall,
 } from "../../schemas/policy.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
+import type { ServerContext, ServerDefinition } from "../../plugins/sdk/define_server.ts";
+import type { Call } from "../../plugins/sdk/server.ts";
 import type { CheckRequest, Verdict } from "../../plugins/sdk/policy.ts";
 import { within } from "../base/deadline.ts";
-import type { ClientConnection } from "./client_connection.ts";
-import { isThenable } from "./hooks.ts";
-import type { ServedCall } from "./served_call.ts";
+import type { Hooks } from "./hooks.ts";
+import type { RefusalLog } from "./refusal_log.ts";
 import type { ServedMethod } from "./served_methods.ts";
-import { settle, type Steps } from "./steps.ts";
+import { isThenable, settle, type Steps } from "./steps.ts";
+
+/** What a gate needs of its server. */
+export interface Policed {
+  readonly setup: { readonly policy?: Policy };
+  readonly definition: Pick<ServerDefinition, "checks" | "actions">;
+  readonly context: ServerContext;
+  readonly hooks: Hooks;
+  readonly refusals: RefusalLog;
+}
+
+interface GatedCall extends Call {
+  readonly answered: boolean;
+  abort(error: CallError): void;
+}
 
 /** What is asked for: a service, or with `method` a call on it or on one of its resources. */
 interface Subject {
@@ -36,46 +53,48 @@ interface Failure {
 export class Gate {
   /** The services whose `connect` and `services` rules this client has passed. */
   readonly admitted = new Set<string>();
-  readonly #connection: ClientConnection;
+  readonly #server: Policed;
+  readonly #process: number;
+  readonly #client: Identity;
   readonly #remaining = new Map<ServedMethod, LocatedRule[]>();
 
-  constructor(connection: ClientConnection) {
-    this.#connection = connection;
+  constructor(server: Policed, process: number, client: Identity) {
+    this.#server = server;
+    this.#process = process;
+    this.#client = client;
   }
 
   /** The rules of a method that this client does not pass by who it is. Usually none. */
   rulesFor(method: ServedMethod): LocatedRule[] {
     let rules = this.#remaining.get(method);
     if (!rules) {
-      const { server, client } = this.#connection;
-      rules = methodRules(server.setup.policy, method)
-        .filter((rule) => predict([rule], client) !== "allowed");
+      rules = methodRules(this.#server.setup.policy, method)
+        .filter((rule) => predict([rule], this.#client) !== "allowed");
       this.#remaining.set(method, rules);
     }
     return rules;
   }
 
-  *admit(call: ServedCall, service: string): Steps {
-    yield* this.#apply(call, admissionRules(this.#connection.server.setup.policy, service), {
+  *admit(call: GatedCall, service: string): Steps {
+    yield* this.#apply(call, admissionRules(this.#server.setup.policy, service), {
       service,
     });
     this.admitted.add(service);
   }
 
   /** Refuses what is bound to be refused, so that such a client's input is never even read. */
-  *screen(call: ServedCall, subject: Subject & { method: ServedMethod }): Steps {
-    const { client } = this.#connection;
+  *screen(call: GatedCall, subject: Subject & { method: ServedMethod }): Steps {
     const hopeless = this.rulesFor(subject.method).filter((rule) =>
-      predict([rule], client) === "refused"
+      predict([rule], this.#client) === "refused"
     );
     yield* this.#apply(call, hopeless, subject);
   }
 
-  *decide(call: ServedCall, subject: Subject & { method: ServedMethod }): Steps {
+  *decide(call: GatedCall, subject: Subject & { method: ServedMethod }): Steps {
     yield* this.#apply(call, this.rulesFor(subject.method), subject);
   }
 
-  *#apply(call: ServedCall, rules: LocatedRule[], subject: Subject): Steps {
+  *#apply(call: GatedCall, rules: LocatedRule[], subject: Subject): Steps {
     for (const { rule, source } of rules) {
       if (rule === "allow") continue;
       const failure = typeof rule === "string"
@@ -83,8 +102,7 @@ export class Gate {
         : yield* this.#test(call, rule, subject);
       if (!failure || (yield* this.#waived(call, failure, subject))) continue;
       const what = subject.method?.label ?? `connecting to ${subject.service}`;
-      const { server, process } = this.#connection;
-      server.refusals.report({ client: process, what, rule: source, why: failure.why });
+      this.#server.refusals.report({ client: this.#process, what, rule: source, why: failure.why });
       const message = `${what} was refused: ${failure.why}`;
       if (failure.onFail === "panic") call.panic(message);
       const error = rule === "unsupported"
@@ -96,7 +114,7 @@ export class Gate {
     }
   }
 
-  *#test(call: ServedCall, rule: Conditions, subject: Subject): Steps<Failure | undefined> {
+  *#test(call: GatedCall, rule: Conditions, subject: Subject): Steps<Failure | undefined> {
     const lacking = shortfall(rule, call.client);
     if (lacking) {
       return { lacking, why: `it needs ${describeShortfall(lacking)}`, onFail: rule.onFail };
@@ -118,7 +136,7 @@ export class Gate {
     };
   }
 
-  *#waived(call: ServedCall, failure: Failure, subject: Subject): Steps<boolean> {
+  *#waived(call: GatedCall, failure: Failure, subject: Subject): Steps<boolean> {
     const name = customAction(failure);
     if (name === undefined) return false;
     const asked = yield* this.#ask(
@@ -131,11 +149,11 @@ export class Gate {
 
   /** Runs a custom check or action. One that is absent, throws or takes too long gives no answer. */
   *#ask(
-    call: ServedCall,
+    call: GatedCall,
     { kind, name, missing }: { kind: "checks" | "actions"; name: string; missing?: Shortfall },
     { service, method, input }: Subject,
   ): Steps<{ answer: unknown } | undefined> {
-    const { definition, context, hooks } = this.#connection.server;
+    const { definition, context, hooks } = this.#server;
     const request: CheckRequest = {
       client: call.client,
       service,

@@ -1,3 +1,5 @@
+import { isThenable } from "./steps.ts";
+
 /** Runs a plugin's hooks so that one that throws harms nothing else, and knows which still run. */
 export class Hooks {
   readonly #server: string;
@@ -30,8 +32,4 @@ export class Hooks {
   async settled(): Promise<void> {
     while (this.#running.size > 0) await Promise.all(this.#running);
   }
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }

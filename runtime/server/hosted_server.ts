@@ -6,13 +6,18 @@ import { CallError } from "../../plugins/sdk/call_error.ts";
 import type { Protocol } from "../../plugins/sdk/define_protocol.ts";
 import type { ServerContext, ServerDefinition } from "../../plugins/sdk/define_server.ts";
 import type { Client, Server, Session, Space } from "../../plugins/sdk/server.ts";
-import type { Domain } from "../domain.ts";
+import type { Domain } from "../client/domain.ts";
 import { terminated } from "../base/errors.ts";
+import type { Destination } from "../wire/transfer.ts";
 import type { Transport } from "../wire/transport.ts";
-import { ClientConnection } from "./client_connection.ts";
+import { ClientConnection, type Serving } from "./client_connection.ts";
+import { type Grant, Grants } from "./grants.ts";
 import { Hooks } from "./hooks.ts";
+import type { Request } from "./inbox.ts";
+import { type Exporter, supportOf } from "./own_reference.ts";
+import type { ReferenceTable } from "./reference_table.ts";
 import { RefusalLog } from "./refusal_log.ts";
-import type { Resource } from "./resource.ts";
+import { Resources, spaceOf } from "./resource.ts";
 import type { Scheduler } from "./scheduler.ts";
 import type { ServedCall } from "./served_call.ts";
 import type { ServedSession } from "./served_session.ts";
@@ -20,23 +25,13 @@ import { Spaces } from "./spaces.ts";
 import { Stats } from "./stats.ts";
 import { Tickets } from "./tickets.ts";
 
-/** How long a client that was granted a connect has to make it before the server may be idle. */
-const GRANT_PATIENCE_MS = 2000;
-
 export interface Service {
   protocol: Protocol;
   factory(session: Session): unknown;
 }
 
-/** The composer's word that a client has an RDE to this server. */
-export interface Grant {
-  space?: string;
-  /** In a worker: the one service that it is good for, once, with no rule left to pass. */
-  admitted?: string;
-}
-
 /** One server plugin in a PD, with its clients and its tables. */
-export class HostedServer {
+export class HostedServer implements Serving, Exporter {
   readonly hooks: Hooks;
   readonly refusals: RefusalLog;
   readonly spaces: Spaces;
@@ -46,9 +41,8 @@ export class HostedServer {
   /** By process. */
   readonly clients = new Map<number, ClientConnection>();
   readonly sessions = new Set<ServedSession>();
-  /** By implementation. */
-  readonly resources = new Map<object, Resource>();
-  /** For its own resources, sent to a PD other than in a reply. */
+  readonly resources: Resources;
+  readonly grants: Grants;
   readonly ownTickets = new Tickets();
   readonly listeners = {
     spaceDeleted: [] as ((space: Space) => unknown)[],
@@ -58,17 +52,10 @@ export class HostedServer {
   };
   workerChooser: Parameters<Server["chooseWorker"]>[0] | undefined;
   context!: ServerContext;
-  nextResource = 1;
-  /** The call whose handler is on the stack. */
   currentCall: ServedCall | undefined;
-  /** Set once it is stopping: what further requests get. */
   farewell: CallError | undefined;
-  /** Until when a connect is expected. */
-  expectedUntil = 0;
 
   readonly #ready = Promise.withResolvers<void>();
-  /** By process, then by number. */
-  readonly #grants = new Map<number, Map<number, Grant>>();
   /** Every live process that has had a channel, since one may close before its process ends. */
   readonly #known = new Map<number, Identity>();
   readonly #vouchedTo = new Set<number>();
@@ -81,11 +68,17 @@ export class HostedServer {
     readonly scheduler: Scheduler,
   ) {
     this.hooks = new Hooks(setup.name);
+    this.resources = new Resources(this.hooks);
+    this.grants = new Grants(domain);
     this.refusals = new RefusalLog(domain, setup.id);
     const resources = Object.values(definition.provides).flatMap((protocol) =>
       protocol.resources ?? []
     );
-    this.spaces = new Spaces(this, new Set(resources.map((resource) => resource[DEFINITION].name)));
+    this.spaces = new Spaces({
+      composer: domain.composer,
+      server: setup,
+      spaceOf: (handle) => spaceOf(supportOf(handle)),
+    }, new Set(resources.map((resource) => resource[DEFINITION].name)));
   }
 
   get paused(): boolean {
@@ -95,9 +88,10 @@ export class HostedServer {
   /** Whether another PD has or is getting a session or a handle. */
   get inUse(): boolean {
     return this.ownTickets.size > 0 ||
-      this.clients.values().some(({ process, grips, tickets, busy }) =>
+      this.clients.values().some(({ process, references, tickets, busy }) =>
         tickets.size > 0 ||
-        process !== this.domain.setup.process && (busy || grips.sessions + grips.handles > 0)
+        process !== this.domain.setup.process &&
+          (busy || references.sessions + references.handles > 0)
       );
   }
 
@@ -114,29 +108,28 @@ export class HostedServer {
     this.#ready.resolve();
   }
 
-  accept(process: number, identity: Identity, transport: Transport): ClientConnection {
+  /** Takes a client's channel, in the place of any that it had. */
+  accept(
+    { process, identity, transport }: { process: number; identity: Identity; transport: Transport },
+    serve: (connection: ClientConnection, request: Request) => void,
+  ): void {
     this.clients.get(process)?.close();
     const client = Object.freeze({
       ...identity,
       capabilities: Object.freeze(identity.capabilities),
     });
-    const connection = new ClientConnection(this, process, client, transport);
-    this.clients.set(process, connection);
+    const closed = (): void => void this.clients.delete(process);
+    this.clients.set(
+      process,
+      new ClientConnection(this, { process, client, transport, serve, closed }),
+    );
     this.#known.set(process, client);
-    return connection;
-  }
-
-  forget(connection: ClientConnection): void {
-    if (this.clients.get(connection.process) === connection) {
-      this.clients.delete(connection.process);
-    }
   }
 
   /** A process has ended. Returns who it was, if it was a client. */
   drop(process: number): Identity | undefined {
     this.clients.get(process)?.close();
-    for (const grant of this.#grants.get(process)?.keys() ?? []) this.ungrant(process, grant);
-    this.#grants.delete(process);
+    this.grants.removeAll(process);
     this.#vouchedTo.delete(process);
     const client = this.#known.get(process);
     this.#known.delete(process);
@@ -146,29 +139,14 @@ export class HostedServer {
   /** Settles once the server is ready, which is what keeps a neighbour in this PD waiting. */
   async grant(process: number, number: number, grant: Grant): Promise<void> {
     await this.#ready.promise;
-    const grants = this.#grants.get(process) ?? new Map();
-    this.#grants.set(process, grants.set(number, grant));
-    this.expectedUntil = performance.now() + GRANT_PATIENCE_MS;
-    if (grant.admitted) {
-      this.domain.timers.after(LIMITS.pausedMs, () => this.ungrant(process, number));
-    }
+    this.grants.add(process, number, grant);
   }
 
-  ungrant(process: number, number: number): void {
-    const grants = this.#grants.get(process);
-    if (grants?.get(number)?.admitted) this.domain.composer.note({ type: "sessionEnded" });
-    grants?.delete(number);
+  tableOf(to: Destination): ReferenceTable | undefined {
+    const client = this.clients.get(to.process);
+    return client === to ? client.references : undefined;
   }
 
-  useGrant(process: number, number: number): Grant | undefined {
-    const grants = this.#grants.get(process);
-    const grant = grants?.get(number);
-    if (grant?.admitted) grants!.delete(number);
-    if (grant) this.expectedUntil = performance.now() + LIMITS.idleMs;
-    return grant;
-  }
-
-  /** Lets the composer introduce a process that is being sent one of this server's handles. */
   vouch(to: number): void {
     if (this.#vouchedTo.has(to)) return;
     this.#vouchedTo.add(to);

@@ -4,18 +4,17 @@ import { HANDLER_CODES, isFailedCall } from "../base/errors.ts";
 import { Mismatch } from "../schema/parse.ts";
 import { copyValue } from "../wire/copy_value.ts";
 import { Kind } from "../wire/format.ts";
-import { isThenable } from "./hooks.ts";
+import type { HostedServer } from "./hosted_server.ts";
 import { OwnReference } from "./own_reference.ts";
 import type { ServedCall } from "./served_call.ts";
 import type { ServedSession } from "./served_session.ts";
-import { drive, settle, type Steps } from "./steps.ts";
+import { drive, isThenable, settle, type Steps } from "./steps.ts";
 
 type Handler = (input: unknown, call: ServedCall) => unknown;
 
-export function invoke(call: ServedCall, input: unknown): void {
-  const { server } = call.connection;
+export function invoke(server: HostedServer, call: ServedCall, input: unknown): void {
   const { name, stream } = call.method!;
-  const implementation = call.grip!.target.implementation as Record<string, Handler>;
+  const implementation = call.entry!.target.implementation as Record<string, Handler>;
   let result: unknown;
   server.currentCall = call;
   try {
@@ -44,7 +43,7 @@ function threw(call: ServedCall, error: unknown): void {
 }
 
 function* translate(call: ServedCall, error: unknown): Steps {
-  const { errorHook } = call.grip!.session;
+  const { errorHook } = call.entry!.session;
   try {
     if (errorHook && !call.answered) {
       error = (yield* settle(errorHook(error, call.method!.name))) ?? error;
@@ -60,7 +59,7 @@ function* translate(call: ServedCall, error: unknown): Steps {
 export function failFromHandler(
   call: ServedCall,
   error: unknown,
-  session: ServedSession | undefined = call.grip?.session,
+  session: ServedSession | undefined = call.entry?.session,
 ): void {
   const code = error instanceof CallError ? error.code : undefined;
   if (error instanceof CallError) {

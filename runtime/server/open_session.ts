@@ -4,14 +4,16 @@ import { acceptsVersion } from "../../schemas/version.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import { NO_GRANT } from "../client/connect.ts";
 import { cancelled, limitExceeded, Violation } from "../base/errors.ts";
-import { isId } from "../transfer.ts";
+import { isId } from "../wire/transfer.ts";
 import type { ClientConnection } from "./client_connection.ts";
-import type { Grant, Service } from "./hosted_server.ts";
+import type { Grant } from "./grants.ts";
+import type { HostedServer, Service } from "./hosted_server.ts";
 import type { Request } from "./inbox.ts";
 import { failFromHandler } from "./invoke.ts";
 import { ServedCall } from "./served_call.ts";
 import { checkHandlers } from "./served_methods.ts";
 import { ServedSession } from "./served_session.ts";
+import { sessionApi } from "./session_api.ts";
 import { drive, settle, type Steps } from "./steps.ts";
 
 interface Wish {
@@ -21,7 +23,11 @@ interface Wish {
   grant: number;
 }
 
-export function openSession(connection: ClientConnection, { id, target, body }: Request): void {
+export function openSession(
+  server: HostedServer,
+  connection: ClientConnection,
+  { id, target, body }: Request,
+): void {
   const call = new ServedCall(connection, id, body.remaining);
   const fields = body.value();
   const [service, version, grant] = Array.isArray(fields) ? fields : [];
@@ -31,38 +37,40 @@ export function openSession(connection: ClientConnection, { id, target, body }: 
   }
   if (target <= connection.lastSession) {
     const error = connection.panic("a connect on a session that is already open");
-    const grip = connection.grips.get(target);
-    if (grip) connection.grips.end(grip, error);
+    if (connection.references.get(target)) connection.references.revoke(target, error);
     return call.fail(error);
   }
   connection.lastSession = target;
-  if (drive(open(call, { id: target, service, version, grant }))) call.track();
+  if (drive(open(server, call, { id: target, service, version, grant }))) call.track();
 }
 
-function* open(call: ServedCall, wish: Wish): Steps {
+function* open(server: HostedServer, call: ServedCall, wish: Wish): Steps {
   const { connection } = call;
-  const { server, gate } = connection;
+  const { gate } = connection;
   let session: ServedSession | undefined;
   let grant: Grant | undefined;
   try {
-    grant = server.useGrant(connection.process, wish.grant);
+    grant = server.grants.use(connection.process, wish.grant);
     if (!grant || (grant.admitted ?? wish.service) !== wish.service) {
       throw new CallError("NOT_FOUND", NO_GRANT, { reason: NO_GRANT });
     }
-    const service = findService(call, wish);
+    const service = findService(server, wish);
     if (grant.admitted) gate.admitted.add(wish.service);
     else yield* gate.admit(call, wish.service);
     const space = server.spaces.behindRde(grant.space);
     if (call.answered) return;
-    if (server.setup.workers > 0) return yield* handOver(call, wish.service, grant);
-    if (connection.grips.sessions >= LIMITS.sessions) {
+    if (server.setup.workers > 0) {
+      return yield* handOver(server, call, { service: wish.service, space: grant.space });
+    }
+    if (connection.references.sessions >= LIMITS.sessions) {
       throw limitExceeded("sessions per client", LIMITS.sessions);
     }
-    session = new ServedSession(connection, service.protocol, { version: wish.version, space });
+    session = new ServedSession(service.protocol, server);
+    session.api = sessionApi(session, { server, opener: connection, version: wish.version, space });
     if (grant.admitted) {
-      session.api.onClose(() => server.domain.composer.note({ type: "sessionEnded" }));
+      session.onClose(() => server.domain.composer.note({ type: "sessionEnded" }));
     }
-    call.grip = connection.grips.add(session, session, wish.id);
+    call.entry = connection.references.add(session, session, wish.id);
     call.track();
     yield* build(session, service);
     call.reply(undefined);
@@ -75,7 +83,7 @@ function* open(call: ServedCall, wish: Wish): Steps {
   }
 }
 
-function findService({ connection: { server } }: ServedCall, wish: Wish): Service {
+function findService(server: HostedServer, wish: Wish): Service {
   const service = server.services.get(wish.service);
   if (service && acceptsVersion(service.protocol, wish.version)) return service;
   const { version, oldest = "0.0" } = service?.protocol ?? {};
@@ -89,12 +97,15 @@ function* build(session: ServedSession, { factory, protocol }: Service): Steps {
   const handlers = Object(yield* settle(factory(session.api)));
   checkHandlers(protocol, handlers);
   if (session.ended) throw cancelled("the session was closed as it opened");
-  session.implementation = handlers;
-  session.server.sessions.add(session);
+  session.open(handlers);
 }
 
-function* handOver(call: ServedCall, service: string, { space }: Grant): Steps {
-  const { server, client, process } = call.connection;
+function* handOver(
+  server: HostedServer,
+  call: ServedCall,
+  { service, space }: { service: string; space?: string },
+): Steps {
+  const { client, process } = call.connection;
   const { id, workers } = server.setup;
   const worker = server.workerChooser?.({ client, service, workers });
   if (worker !== undefined && !(Number.isInteger(worker) && worker >= 1 && worker <= workers)) {

@@ -4,10 +4,10 @@ import { referenceOf } from "../../plugins/sdk/brands.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import type { Protocol } from "../../plugins/sdk/define_protocol.ts";
 import { Receipt } from "../client/receipt.ts";
-import { ServerConnection } from "../client/server_connection.ts";
 import { within } from "../base/deadline.ts";
 import { cancelled } from "../base/errors.ts";
 import { memoryPair } from "../wire/transport.ts";
+import { acceptClient } from "./accept_client.ts";
 import type { HostedServer } from "./hosted_server.ts";
 
 /** How many items of a stream are printed. */
@@ -23,10 +23,10 @@ export async function operatorCall(
   const [protocol, method] = findMethod(server, request.method);
   await server.grant(client, 0, {});
   const [near, far] = memoryPair();
-  server.accept(client, identity, far);
+  acceptClient(server, { process: client, identity, transport: far });
   // No real server has the id 0, so the composer pays no heed to what this connection reports.
   const peer = { serverId: 0, name: server.setup.name, process: server.domain.setup.process };
-  const connection = new ServerConnection(server.domain, peer, near);
+  const connection = server.domain.connections.over(near, peer);
   try {
     return await within({ timeout }, async (signal) => {
       const { hold } = await connection.open([protocol.name, protocol.version, 0], signal);

@@ -1,10 +1,26 @@
-import type { Interface } from "../../plugins/sdk/brands.ts";
+import { type Interface, referenceOf } from "../../plugins/sdk/brands.ts";
 import { type Callee, createStub, type Signature } from "../client/stub.ts";
 import type { CallOptions } from "../../plugins/sdk/client.ts";
 import { badHandle } from "../base/errors.ts";
-import type { Destination, Received, Row, Ticket } from "../transfer.ts";
-import type { Resource } from "./resource.ts";
+import type { Destination, Received, Row, Ticket } from "../wire/transfer.ts";
+import type { Domain } from "../client/domain.ts";
+import { Receipt } from "../client/receipt.ts";
+import type { ReferenceTable } from "./reference_table.ts";
+import type { Resource, Support } from "./resource.ts";
 import type { ServedSession } from "./served_session.ts";
+import type { Tickets } from "./tickets.ts";
+
+/** What it takes to send a server's resources elsewhere. */
+export interface Exporter {
+  readonly domain: Domain;
+  readonly setup: { readonly id: number };
+  /** For those that are sent other than in a reply. */
+  readonly ownTickets: Tickets;
+  /** The table of `to`, if that is a channel of this server's to a client. */
+  tableOf(to: Destination): ReferenceTable | undefined;
+  /** Lets the composer introduce a process that is being sent one of this server's handles. */
+  vouch(to: number): void;
+}
 
 /**
  * A server's handle to a resource of its own. It is no holder: it keeps the resource alive only
@@ -13,10 +29,13 @@ import type { ServedSession } from "./served_session.ts";
 export class OwnReference implements Received, Callee {
   readonly kind = "handle";
   readonly bound = true;
+  readonly #server: Exporter;
   #stub: object | undefined;
   #lent = false;
 
-  constructor(readonly resource: Resource, readonly session: ServedSession) {}
+  constructor(server: Exporter, readonly resource: Resource, readonly session: ServedSession) {
+    this.#server = server;
+  }
 
   get type(): string {
     return this.resource.definition.name;
@@ -49,11 +68,11 @@ export class OwnReference implements Received, Callee {
 
   pass(to: Destination, tickets: Ticket[]): Row {
     const { resource, session, type } = this;
-    const { server } = session;
+    const server = this.#server;
     let row: Row;
-    const client = server.clients.get(to.process);
-    if (client === to) {
-      row = ["given", client.grips.add(resource, session).id, "handle", type, resource.space.id];
+    const table = server.tableOf(to);
+    if (table) {
+      row = ["given", table.add(resource, session).id, "handle", type, resource.space.id];
     } else {
       const number = server.domain.nextTicket();
       server.ownTickets.issue(number, { target: resource, session, to: to.process });
@@ -85,7 +104,7 @@ export class OwnReference implements Received, Callee {
 
   async #borrow(): Promise<Received & Callee> {
     this.check();
-    const { domain, setup } = this.session.server;
+    const { domain, setup } = this.#server;
     const tickets: Ticket[] = [];
     this.pass({ process: domain.setup.process, serverId: setup.id }, tickets);
     try {
@@ -98,4 +117,15 @@ export class OwnReference implements Received, Callee {
       tickets[0].withdraw();
     }
   }
+}
+
+/** What is behind a handle that a plugin names in `maps`. */
+export function supportOf(handle: unknown): Support {
+  const reference = referenceOf(handle);
+  if (reference instanceof OwnReference) return reference.resource;
+  if (!(reference instanceof Receipt) || reference.kind !== "handle") {
+    throw new TypeError("only a handle can be mapped to");
+  }
+  reference.check();
+  return reference;
 }

@@ -1,7 +1,7 @@
 import { LIMITS } from "../../schemas/limits.ts";
-import type { Domain } from "../domain.ts";
+import type { Domain } from "../client/domain.ts";
 
-interface Refusal {
+interface RefusedRequest {
   client: number;
   what: string;
   rule: string;
@@ -10,17 +10,17 @@ interface Refusal {
 
 /** Reports refusals, within a rate per client, so that one client's flood hides no other's. */
 export class RefusalLog {
-  readonly #domain: Domain;
+  readonly #domain: Pick<Domain, "composer" | "timers">;
   readonly #server: number;
   /** By client, for this second. */
-  readonly #recent = new Map<number, { count: number; last: Refusal }>();
+  readonly #recent = new Map<number, { count: number; last: RefusedRequest }>();
 
-  constructor(domain: Domain, server: number) {
+  constructor(domain: Pick<Domain, "composer" | "timers">, server: number) {
     this.#domain = domain;
     this.#server = server;
   }
 
-  report(refusal: Refusal): void {
+  report(refusal: RefusedRequest): void {
     if (this.#recent.size === 0) this.#domain.timers.after(1000, () => this.flush());
     const count = (this.#recent.get(refusal.client)?.count ?? 0) + 1;
     this.#recent.set(refusal.client, { count, last: refusal });
@@ -37,7 +37,7 @@ export class RefusalLog {
     this.#recent.clear();
   }
 
-  #send(refusal: Refusal): void {
+  #send(refusal: RefusedRequest): void {
     this.#domain.composer.note({ type: "refusal", server: this.#server, ...refusal });
   }
 }

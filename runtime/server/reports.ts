@@ -2,7 +2,8 @@
 import type { PdAnswers } from "../../schemas/control.ts";
 import { Receipt } from "../client/receipt.ts";
 import type { HostedServer } from "./hosted_server.ts";
-import { type Support, supportOf } from "./resource.ts";
+import { supportOf } from "./own_reference.ts";
+import type { Support } from "./resource.ts";
 
 type ResourceRow = PdAnswers["model"]["resources"][number];
 
@@ -12,7 +13,7 @@ export async function modelRows(server: HostedServer): Promise<ResourceRow[]> {
     id,
     resource.space.id,
     resource.number,
-    [...resource.grips.values()].map((grip) => [grip.connection.process, grip.id]),
+    [...resource.holders].map(([{ process }, id]) => [process, id]),
     resource.supports.flatMap(mapRow),
   ]);
   for (const hook of server.listeners.model) {
@@ -42,7 +43,7 @@ export function statsRow(server: HostedServer): PdAnswers["stats"][number] {
     latency,
     sessions: server.sessions.size,
     resources: server.resources.size,
-    handles: clients.reduce((sum, { grips }) => sum + grips.handles, 0),
+    handles: clients.reduce((sum, { references }) => sum + references.handles, 0),
     tickets: clients.reduce((sum, { tickets }) => sum + tickets.size, server.ownTickets.size),
   };
 }

@@ -1,37 +1,56 @@
-import { type Interface, referenceOf } from "../../plugins/sdk/brands.ts";
+import type { Interface } from "../../plugins/sdk/brands.ts";
 import type { GiveOptions } from "../../plugins/sdk/server.ts";
 import { Receipt } from "../client/receipt.ts";
-import type { HostedServer } from "./hosted_server.ts";
-import { OwnReference } from "./own_reference.ts";
-import type { ServedSpace } from "./spaces.ts";
+import type { Hooks } from "./hooks.ts";
+import type { ServedSpace, SpaceAddress } from "./spaces.ts";
 import { Target } from "./target.ts";
 
 /** What a resource is built on: another server's resource, or one of its own server's. */
 export type Support = Receipt | Resource;
 
+export function spaceOf(support: Support): SpaceAddress {
+  if (!(support instanceof Receipt)) return support.space.address;
+  return [support.hold.connection?.serverId, support.hold.space];
+}
+
+/** One server's live resources, by implementation. */
+export class Resources extends Map<object, Resource> {
+  nextNumber = 1;
+
+  constructor(readonly hooks: Hooks) {
+    super();
+  }
+}
+
 export class Resource extends Target {
   readonly kind = "handle";
+  readonly space: ServedSpace;
   readonly number: number;
   supports: Support[] = [];
-  readonly #server: HostedServer;
+  readonly #all: Resources;
   readonly #onFree: (() => unknown) | undefined;
   #deleted = false;
 
   constructor(
-    readonly space: ServedSpace,
+    all: Resources,
     definition: Interface,
-    { implementation, onFree }: { implementation: object; onFree: GiveOptions["onFree"] },
+    { space, implementation, onFree }: {
+      space: ServedSpace;
+      implementation: object;
+      onFree: GiveOptions["onFree"];
+    },
   ) {
     super(definition);
     this.implementation = implementation as Record<string, unknown>;
-    this.#server = space.server;
+    this.space = space;
+    this.#all = all;
     this.#onFree = onFree;
-    this.number = this.#server.nextResource++;
+    this.number = all.nextNumber++;
     this.#register();
   }
 
   setSupports(supports: Support[]): void {
-    for (const support of supports) this.space.buildOn(support);
+    for (const support of supports) this.space.buildOn(spaceOf(support));
     for (const support of supports) support.pin();
     for (const earlier of this.supports) earlier.unpin();
     this.supports = supports;
@@ -46,37 +65,26 @@ export class Resource extends Target {
   revive(): boolean {
     if (!this.ended) return true;
     const undone = this.#deleted || this.#onFree || this.supports.length > 0 || this.space.deleted;
-    if (undone || this.#server.resources.has(this.implementation!)) return false;
+    if (undone || this.#all.has(this.implementation!)) return false;
     this.ended = false;
     this.#register();
     return true;
   }
 
   protected finish(): void {
-    this.#server.resources.delete(this.implementation!);
+    this.#all.delete(this.implementation!);
     this.space.resources.delete(this);
-    const freed = this.#onFree && this.#server.hooks.run("onFree", this.#onFree);
+    const freed = this.#onFree && this.#all.hooks.run("onFree", this.#onFree);
     if (this.supports.length === 0) return;
     // `onFree` may still use them. Going by a promise also keeps a long chain off the stack.
-    this.#server.hooks.run("onFree", async () => {
+    this.#all.hooks.run("onFree", async () => {
       await freed;
       for (const support of this.supports) support.unpin();
     });
   }
 
   #register(): void {
-    this.#server.resources.set(this.implementation!, this);
+    this.#all.set(this.implementation!, this);
     this.space.resources.add(this);
   }
-}
-
-/** What is behind a handle that a plugin names in `maps`. */
-export function supportOf(handle: unknown): Support {
-  const reference = referenceOf(handle);
-  if (reference instanceof OwnReference) return reference.resource;
-  if (!(reference instanceof Receipt) || reference.kind !== "handle") {
-    throw new TypeError("only a handle can be mapped to");
-  }
-  reference.check();
-  return reference;
 }

@@ -3,11 +3,11 @@ import { CallError } from "../../plugins/sdk/call_error.ts";
 import { receiveFrom } from "../client/receive.ts";
 import { badHandle, Violation } from "../base/errors.ts";
 import { Mismatch, parse } from "../schema/parse.ts";
-import { readRows, type Received, type Row, unpack } from "../transfer.ts";
+import { readRows, type Received, type Row, unpack } from "../wire/transfer.ts";
 import type { Decoder } from "../wire/decoder.ts";
 import { Kind } from "../wire/format.ts";
 import type { ClientConnection } from "./client_connection.ts";
-import type { Grip } from "./grips.ts";
+import type { HostedServer } from "./hosted_server.ts";
 import type { Request } from "./inbox.ts";
 import { failFromHandler, invoke } from "./invoke.ts";
 import { OwnReference } from "./own_reference.ts";
@@ -16,37 +16,41 @@ import { ServedCall } from "./served_call.ts";
 import type { ServedMethod } from "./served_methods.ts";
 import { drive, settle, type Steps } from "./steps.ts";
 
-export function serveCall(connection: ClientConnection, { kind, id, target, body }: Request): void {
+export function serveCall(
+  server: HostedServer,
+  connection: ClientConnection,
+  { kind, id, target, body }: Request,
+): void {
   const call = new ServedCall(connection, id, body.remaining);
   const name = body.string();
-  const grip = connection.grips.get(target);
-  if (!grip?.target.implementation) {
-    const unopened = grip !== undefined || target % 2 === 1 && target > connection.lastSession;
+  const entry = connection.references.get(target);
+  if (!entry?.target.implementation) {
+    const unopened = entry !== undefined || target % 2 === 1 && target > connection.lastSession;
     return call.fail(
       unopened
         ? connection.panic("a call on a session that is not connected")
         : badHandle("it was freed or revoked, or never given to this PD"),
     );
   }
-  const method = grip.target.methods.get(name);
+  const method = entry.target.methods.get(name);
   if (method?.stream !== (kind === Kind.Stream)) {
     const what = `${kind === Kind.Stream ? "stream" : "method"} "${name.slice(0, 128)}"`;
     return call.fail(
-      new CallError("NOT_SUPPORTED", `${grip.target.definition.name} has no ${what}`),
+      new CallError("NOT_SUPPORTED", `${entry.target.definition.name} has no ${what}`),
     );
   }
-  call.grip = grip;
+  call.entry = entry;
   call.method = method;
-  call.began = connection.server.stats.sample();
+  call.began = server.stats.sample();
 
   const { gate } = connection;
-  if (gate.admitted.has(grip.session.protocol.name) && gate.rulesFor(method).length === 0) {
+  if (gate.admitted.has(entry.session.protocol.name) && gate.rulesFor(method).length === 0) {
     const value = readValue(call, body);
-    if (!body.slots) return runPlain(call, value, body.values);
-    return runGuarded(call, () => readInput(value, body));
+    if (!body.slots) return runPlain(server, call, value, body.values);
+    return runGuarded(server, call, () => readInput(value, body));
   }
   const kept = body.detach();
-  runGuarded(call, () => readInput(readValue(call, kept), kept));
+  runGuarded(server, call, () => readInput(readValue(call, kept), kept));
 }
 
 function readValue(call: ServedCall, body: Decoder): unknown {
@@ -56,14 +60,14 @@ function readValue(call: ServedCall, body: Decoder): unknown {
 }
 
 /** The common case: no rule left to test, and no handle in the input. */
-function runPlain(call: ServedCall, value: unknown, values: number): void {
+function runPlain(server: HostedServer, call: ServedCall, value: unknown, values: number): void {
   let input: unknown;
   try {
     input = parseInput(call.method!, value, values);
   } catch (error) {
     return failFromHandler(call, error);
   }
-  invoke(call, input);
+  invoke(server, call, input);
 }
 
 interface Input {
@@ -78,53 +82,54 @@ function readInput(value: unknown, body: Decoder): Input {
 }
 
 /** If anything has to be waited for, the client's later requests wait too, and so keep their order. */
-function runGuarded(call: ServedCall, read: () => Input): void {
-  const waiting = drive(guard(call, read));
+function runGuarded(server: HostedServer, call: ServedCall, read: () => Input): void {
+  const waiting = drive(guard(server, call, read));
   if (!waiting) return;
   call.track();
   call.connection.blockUntil(waiting, call.signal);
 }
 
-function* guard(call: ServedCall, read: () => Input): Steps {
+function* guard(server: HostedServer, call: ServedCall, read: () => Input): Steps {
   const { connection } = call;
   const { gate } = connection;
-  const grip = call.grip as Grip;
-  const subject = { service: grip.session.protocol.name, method: call.method! };
+  const entry = call.entry!;
+  const subject = { service: entry.session.protocol.name, method: call.method! };
   let input: unknown;
   try {
     if (!gate.admitted.has(subject.service)) yield* gate.admit(call, subject.service);
     yield* gate.screen(call, subject);
     const { value, values, references } = read();
     if (references) {
-      const { rows, slots } = references;
-      call.loans = yield* settle(receiveAll(connection, rows, slots));
+      call.loans = yield* settle(receiveAll(server, connection, references));
     }
     input = parseInput(subject.method, value, values);
     yield* gate.decide(call, { ...subject, input });
-    if (grip.receipts === 0) throw badHandle("it was freed or revoked while the call waited");
+    if (entry.receipts === 0) throw badHandle("it was freed or revoked while the call waited");
   } catch (error) {
     if (error instanceof Violation) connection.reject(error.message);
     else failFromHandler(call, error);
   }
   if (call.answered || connection.closed) call.over();
-  else invoke(call, input);
+  else invoke(server, call, input);
 }
 
 function receiveAll(
+  server: HostedServer,
   connection: ClientConnection,
-  rows: Row[],
-  slots: NonNullable<Decoder["slots"]>,
+  { rows, slots }: NonNullable<Input["references"]>,
 ): Received[] | Promise<Received[]> {
   return unpack(rows, slots, (row) => {
     if (row[0] !== "own") {
       // Its owner's death is not this server's, and the caller must not take it for that.
-      return receiveFrom(connection.server.domain, connection.process, row).catch((error) => {
+      return receiveFrom(server.domain, connection.process, row).catch((error) => {
         const code = error.code === "SERVER_TERMINATED" ? "BAD_HANDLE" : error.code;
         throw new CallError(code, `a handle in the input could not be received: ${error.message}`);
       });
     }
-    const grip = connection.grips.get(row[1]);
-    if (grip?.target instanceof Resource) return new OwnReference(grip.target, grip.session).lend();
+    const entry = connection.references.get(row[1]);
+    if (entry?.target instanceof Resource) {
+      return new OwnReference(server, entry.target, entry.session).lend();
+    }
     throw badHandle("a handle in the input was freed or revoked, or never given to this PD");
   });
 }

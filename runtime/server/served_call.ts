@@ -3,24 +3,24 @@ import { referenceOf } from "../../plugins/sdk/brands.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import type { Call, Client } from "../../plugins/sdk/server.ts";
 import { errorToWire } from "../base/errors.ts";
-import type { Received } from "../transfer.ts";
+import type { Received } from "../wire/transfer.ts";
 import { Kind } from "../wire/format.ts";
 import type { ClientConnection } from "./client_connection.ts";
-import type { Grip } from "./grips.ts";
-import type { OwnReference } from "./own_reference.ts";
+import type { TableEntry } from "./reference_table.ts";
 import type { ServedMethod } from "./served_methods.ts";
+import type { Gift, ServedSession } from "./served_session.ts";
 
 /**
  * One request. It is *answered* once, by its handler or by an abort, and *over* when its handler
  * has returned, which may be later. One that does both at once is never entered in any table.
  */
 export class ServedCall implements Call {
-  grip: Grip | undefined;
+  entry: TableEntry | undefined;
   method: ServedMethod | undefined;
   /** The references in its input. */
   loans: Received[] | undefined;
   /** What its handler has given. */
-  gifts: OwnReference[] | undefined;
+  gifts: Gift[] | undefined;
   answered = false;
   failed = false;
   /** When it began, if its latency is sampled. */
@@ -32,7 +32,7 @@ export class ServedCall implements Call {
   #controller: AbortController | undefined;
   #abortedBy: CallError | undefined;
   #tracked = false;
-  #session: Grip["session"] | undefined;
+  #session: ServedSession | undefined;
 
   constructor(readonly connection: ClientConnection, readonly id: number, public size: number) {}
 
@@ -59,7 +59,7 @@ export class ServedCall implements Call {
   get panic(): Call["panic"] {
     return (reason) => {
       const error = this.connection.panic(reason);
-      if (this.grip?.receipts) this.connection.grips.end(this.grip, error);
+      if (this.entry?.receipts) this.connection.references.revoke(this.entry.id, error);
       this.abort(error);
       throw error;
     };
@@ -76,10 +76,10 @@ export class ServedCall implements Call {
     if (this.#tracked) return;
     this.#tracked = true;
     this.connection.begin(this);
-    if (!this.grip) return;
-    if (!this.answered) (this.grip.calls ??= new Set()).add(this);
-    this.grip.session.running.add(this);
-    this.#session = this.grip.session;
+    if (!this.entry) return;
+    if (!this.answered) (this.entry.calls ??= new Set()).add(this);
+    this.entry.session.running.add(this);
+    this.#session = this.entry.session;
   }
 
   /** Throws, with nothing sent, if the value cannot go. */
@@ -125,6 +125,6 @@ export class ServedCall implements Call {
   #markAnswered(): void {
     this.answered = true;
     if (this.method) this.connection.server.stats.count(this);
-    if (this.grip?.calls?.delete(this)) this.connection.grips.removeIfDone(this.grip);
+    if (this.entry?.calls?.delete(this)) this.connection.references.removeIfDone(this.entry);
   }
 }

@@ -4,8 +4,8 @@ import { Endpoint } from "../client/rde.ts";
 import { Receipt } from "../client/receipt.ts";
 import { badHandle } from "../base/errors.ts";
 import type { HostedServer } from "./hosted_server.ts";
-import { OwnReference } from "./own_reference.ts";
-import { Resource, supportOf } from "./resource.ts";
+import { OwnReference, supportOf } from "./own_reference.ts";
+import { Resource } from "./resource.ts";
 
 /** The `server` that a plugin's `init` gets. */
 export function serverApi(server: HostedServer, exit: Server["exit"]): Server {
@@ -54,9 +54,10 @@ function behindHandle(server: HostedServer, handle: unknown): Resource | undefin
   else if (
     reference instanceof Receipt && reference.hold.connection?.serverId === server.setup.id
   ) {
-    target = server.clients.get(server.domain.setup.process)?.grips.get(reference.hold.id)?.target;
+    target = server.clients.get(server.domain.setup.process)?.references.get(reference.hold.id)
+      ?.target;
   }
-  return target instanceof Resource && target.space.server === server && !target.ended
+  return target instanceof Resource && target.space.address[0] === server.setup.id && !target.ended
     ? target
     : undefined;
 }
@@ -73,8 +74,8 @@ function revoke(server: HostedServer, resource: Resource | undefined, pd: string
       target === resource && (processes.has(process) || processes.has(to))
     );
   }
-  for (const connection of revoked) {
-    const grip = resource.grips.get(connection);
-    if (grip) connection.grips.end(grip, error);
+  for (const { references } of revoked) {
+    const id = resource.holders.get(references);
+    if (id !== undefined) references.revoke(id, error);
   }
 }

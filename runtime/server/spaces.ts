@@ -2,43 +2,59 @@ import { LIMITS } from "../../schemas/limits.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import { checkName } from "../../plugins/sdk/methods.ts";
 import type { Space } from "../../plugins/sdk/server.ts";
-import { Receipt } from "../client/receipt.ts";
 import { badHandle, limitExceeded } from "../base/errors.ts";
-import type { HostedServer } from "./hosted_server.ts";
-import { type Resource, type Support, supportOf } from "./resource.ts";
+import type { ComposerLink } from "../wire/composer_link.ts";
+import type { Target } from "./target.ts";
+
+/** A space of any server. That of a handle which was dead on arrival has no server. */
+export type SpaceAddress = [server: number | undefined, space: number];
+
+interface SpaceNeeds {
+  readonly composer: Pick<ComposerLink, "note">;
+  /** The server whose spaces they are. */
+  readonly server: { readonly id: number; readonly name: string };
+  /** Throws unless `handle` can be built on. */
+  spaceOf(handle: unknown): SpaceAddress;
+}
 
 export class ServedSpace {
-  readonly resources = new Set<Resource>();
+  readonly type: string;
+  readonly name: string | undefined;
+  readonly resources = new Set<Target>();
   /** What the plugin sees. */
   readonly api: Space;
   deleted = false;
+  readonly #needs: SpaceNeeds;
   readonly #maps = new Set<string>();
 
   constructor(
-    readonly server: HostedServer,
+    needs: SpaceNeeds,
     readonly id: number,
-    readonly type: string,
-    readonly name: string | undefined,
+    { type, name, remove }: { type: string; name: string | undefined; remove(): void },
   ) {
+    this.#needs = needs;
+    this.type = type;
+    this.name = name;
     this.api = {
       type,
       name,
-      mapTo: (handle) => this.buildOn(supportOf(handle)),
-      delete: () => server.spaces.delete(this),
+      mapTo: (handle) => this.buildOn(needs.spaceOf(handle)),
+      delete: remove,
     };
   }
 
+  get address(): SpaceAddress {
+    return [this.#needs.server.id, this.id];
+  }
+
   /** The composer hears of each pair of spaces once, so that it can clean up without us. */
-  buildOn(support: Support): void {
-    const server = this.server.setup.id;
-    const [toServer, toSpace] = support instanceof Receipt
-      ? [support.hold.connection?.serverId, support.hold.space]
-      : [server, support.space.id];
+  buildOn([toServer, toSpace]: SpaceAddress): void {
+    const server = this.#needs.server.id;
     const key = `${toServer}.${toSpace}`;
     if (toServer === undefined || this.#maps.has(key)) return;
     if (toServer === server && toSpace === this.id) return;
     this.#maps.add(key);
-    this.server.domain.composer.note({
+    this.#needs.composer.note({
       type: "spaceMapped",
       server,
       space: this.id,
@@ -50,15 +66,15 @@ export class ServedSpace {
 
 /** A server's spaces: a default one per type that it gives out, and those that it names. */
 export class Spaces {
-  readonly #server: HostedServer;
+  readonly #needs: SpaceNeeds;
   readonly #types: ReadonlySet<string>;
   readonly #defaults = new Map<string, ServedSpace>();
   readonly #named = new Map<string, ServedSpace>();
   readonly #byApi = new WeakMap<Space, ServedSpace>();
   #nextId = 1;
 
-  constructor(server: HostedServer, types: ReadonlySet<string>) {
-    this.#server = server;
+  constructor(needs: SpaceNeeds, types: ReadonlySet<string>) {
+    this.#needs = needs;
     this.#types = types;
   }
 
@@ -80,13 +96,14 @@ export class Spaces {
     if (this.#defaults.size + this.#named.size >= LIMITS.spaces) {
       throw limitExceeded("spaces per server", LIMITS.spaces);
     }
-    const space = new ServedSpace(this.#server, this.#nextId++, type, name);
+    const remove = (): void => this.delete(space);
+    const space = new ServedSpace(this.#needs, this.#nextId++, { type, name, remove });
     table.set(key, space);
     this.#byApi.set(space.api, space);
-    const { domain, setup } = this.#server;
-    domain.composer.note({
+    const { composer, server } = this.#needs;
+    composer.note({
       type: "spaceCreated",
-      server: setup.id,
+      server: server.id,
       space: space.id,
       resourceType: type,
       name,
@@ -99,8 +116,8 @@ export class Spaces {
     space.deleted = true;
     const [table, key] = this.#place(space.type, space.name);
     table.delete(key);
-    const { domain, setup } = this.#server;
-    domain.composer.note({ type: "spaceDeleted", server: setup.id, space: space.id });
+    const { composer, server } = this.#needs;
+    composer.note({ type: "spaceDeleted", server: server.id, space: space.id });
     const error = badHandle(`the space of this ${space.type} was deleted`);
     for (const resource of space.resources) resource.end(error);
   }
@@ -112,7 +129,7 @@ export class Spaces {
       return space;
     }
     const what = name === undefined ? "default space" : `space "${name}"`;
-    throw new CallError("NOT_FOUND", `server ${this.#server.setup.name} has no ${what}`);
+    throw new CallError("NOT_FOUND", `server ${this.#needs.server.name} has no ${what}`);
   }
 
   fromApi(api: Space): ServedSpace {

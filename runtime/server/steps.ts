@@ -1,5 +1,3 @@
-import { isThenable } from "./hooks.ts";
-
 /** Work that usually needs no waiting. It yields a promise only where it must. */
 export type Steps<T = void> = Generator<PromiseLike<unknown>, T, unknown>;
 
@@ -18,4 +16,8 @@ export function drive(steps: Steps): Promise<void> | void {
 /** Like `await`, inside `Steps`: `yield* settle(value)`. */
 export function* settle<T>(value: T | PromiseLike<T>): Steps<T> {
   return (isThenable(value) ? yield value : value) as T;
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }

@@ -1,18 +1,24 @@
 import type { Interface } from "../../plugins/sdk/brands.ts";
 import type { CallError } from "../../plugins/sdk/call_error.ts";
-import type { HeldKind } from "../transfer.ts";
-import type { ClientConnection } from "./client_connection.ts";
-import type { Grip } from "./grips.ts";
+import type { HeldKind } from "../wire/transfer.ts";
 import { type ServedMethod, servedMethods } from "./served_methods.ts";
 
+/** A client that holds a target. */
+export interface Holder {
+  readonly process: number;
+  /** Takes away what it holds under this number. */
+  revoke(id: number, error: CallError): void;
+}
+
 /**
- * What a call can be aimed at: a session or a resource. It lives while a client grips it or
+ * What a call can be aimed at: a session or a resource. It lives while a client holds it or
  * something here pins it (a ticket, a loan, a map), and ends exactly once.
  */
 export abstract class Target {
   abstract readonly kind: HeldKind;
   readonly methods: Map<string, ServedMethod>;
-  readonly grips = new Map<ClientConnection, Grip>();
+  /** With the number by which each knows it. */
+  readonly holders = new Map<Holder, number>();
   /** A session has none until it has opened. */
   implementation: Record<string, unknown> | undefined;
   ended = false;
@@ -32,7 +38,7 @@ export abstract class Target {
   }
 
   endIfUnheld(): void {
-    if (this.#pins > 0 || this.grips.size > 0 || this.ended) return;
+    if (this.#pins > 0 || this.holders.size > 0 || this.ended) return;
     this.ended = true;
     this.finish();
   }
@@ -41,7 +47,7 @@ export abstract class Target {
   end(error: CallError): void {
     if (this.ended) return;
     this.ended = true;
-    for (const grip of this.grips.values()) grip.connection.grips.end(grip, error);
+    for (const [holder, id] of this.holders) holder.revoke(id, error);
     this.finish();
   }
 

@@ -1,4 +1,4 @@
-// Random histories of a real server's grips, tickets and resources, against a plain model of them.
+// Random histories of a real server's references, tickets and resources, against a plain model of them.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { Kind } from "../../runtime/wire/format.ts";
@@ -182,7 +182,10 @@ Deno.test("a resource lives exactly while it is held, ticketed or built on", asy
         );
         for (const client of history.clients) {
           const ids = history.receipts.filter((held) => held.client === client).map(({ id }) => id);
-          assert.equal(lone.server.clients.get(client.process).grips.handles, new Set(ids).size);
+          assert.equal(
+            lone.server.clients.get(client.process).references.handles,
+            new Set(ids).size,
+          );
         }
       }
       await lone.assertEmptied();

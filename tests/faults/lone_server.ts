@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import * as z from "zod";
 import { CallError, defineProtocol, defineResource, defineServer, sessionOf } from "bulkhead";
-import { BackgroundTimers } from "../../runtime/base/background_timers.ts";
-import { ServerConnections } from "../../runtime/client/server_connections.ts";
+import { createDomain } from "../../runtime/client/create_domain.ts";
+import { acceptClient } from "../../runtime/server/accept_client.ts";
 import { HostedServer } from "../../runtime/server/hosted_server.ts";
 import { Scheduler } from "../../runtime/server/scheduler.ts";
 import { serverApi } from "../../runtime/server/server_api.ts";
@@ -36,14 +36,8 @@ export const things = defineProtocol({
 
 /** A PD's runtime with no composer behind it: every request of it fails. */
 export function loneDomain() {
-  let tickets = 0;
-  const domain = {
-    setup: { process: 100, delegable: [] },
-    composer: { note() {}, request: () => Promise.reject(new CallError("BAD_HANDLE")) },
-    timers: new BackgroundTimers(),
-    nextTicket: () => ++tickets,
-  };
-  return Object.assign(domain, { connections: new ServerConnections(domain) });
+  const composer = { note() {}, request: () => Promise.reject(new CallError("BAD_HANDLE")) };
+  return createDomain({ process: 100, delegable: [] }, composer);
 }
 
 /** A transport whose far end is the caller: `feed` delivers at once, and `output` gets what is sent. */
@@ -132,7 +126,8 @@ export async function loneServer() {
         end() {},
       });
       await server.grant(process, GRANT, {});
-      server.accept(process, { pd: `pd${process}`, sid: "", capabilities: [] }, far);
+      const identity = { pd: `pd${process}`, sid: "", capabilities: [] };
+      acceptClient(server, { process, identity, transport: far });
       const send = (kind, id, target, ...body) => {
         channel.encoder.begin(kind, id, target);
         for (const value of body) channel.encoder.value(value);

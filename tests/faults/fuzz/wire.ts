@@ -2,7 +2,6 @@
 import assert from "node:assert/strict";
 import { CallError } from "bulkhead";
 import { Receipt } from "../../../runtime/client/receipt.ts";
-import { ServerConnection } from "../../../runtime/client/server_connection.ts";
 import { Kind } from "../../../runtime/wire/format.ts";
 import { decodeFrames, encodeFrames, spelledOut } from "../frames.ts";
 import {
@@ -129,11 +128,7 @@ export async function* client(random) {
     for (;;) {
       if (!connection || connection.error) {
         transport = handTransport();
-        connection = new ServerConnection(
-          domain,
-          { serverId: 50, name: "s", process: 1 },
-          transport,
-        );
+        connection = domain.connections.over(transport, { serverId: 50, name: "s", process: 1 });
         const opening = connection.open(["things", "1.0", GRANT], new AbortController().signal);
         transport.feed(encodeFrames([[Kind.Reply, 1, 0, undefined]]));
         session = new Receipt((await opening).hold).bind(things);

@@ -7,11 +7,11 @@ import type {
   PdMessage,
   PdNote,
   PdRequest,
-} from "../schemas/control.ts";
-import { LIMITS } from "../schemas/limits.ts";
-import { CallError } from "../plugins/sdk/call_error.ts";
-import { limitExceeded, messageOf } from "./base/errors.ts";
-import type { Transport } from "./wire/transport.ts";
+} from "../../schemas/control.ts";
+import { LIMITS } from "../../schemas/limits.ts";
+import { CallError } from "../../plugins/sdk/call_error.ts";
+import { limitExceeded, messageOf } from "../base/errors.ts";
+import type { Transport } from "./transport.ts";
 
 export interface ControlChannel {
   /** Settles, and never rejects, when the message has left the process. */

@@ -8,10 +8,10 @@
  * with, and the owner drops it if the sender dies, so none is left behind. An RDE travels the same
  * way, with the composer as its owner.
  */
-import { REFERENCE, type Reference } from "../plugins/sdk/brands.ts";
-import { CallError } from "../plugins/sdk/call_error.ts";
-import { badHandle, limitExceeded, Violation } from "./base/errors.ts";
-import type { Slot } from "./wire/decoder.ts";
+import { REFERENCE, type Reference } from "../../plugins/sdk/brands.ts";
+import { CallError } from "../../plugins/sdk/call_error.ts";
+import { badHandle, limitExceeded, Violation } from "../base/errors.ts";
+import type { Slot } from "./decoder.ts";
 
 /** How many different owners and RDEs one message may name, as each costs a word with the composer. */
 const MAX_OWNERS = 64;

@@ -1,7 +1,7 @@
-import type { PdSetup } from "../schemas/control.ts";
-import type { BackgroundTimers } from "./base/background_timers.ts";
-import type { ServerConnections } from "./client/server_connections.ts";
-import type { ComposerLink } from "./composer_link.ts";
+import type { PdSetup } from "../../schemas/control.ts";
+import type { BackgroundTimers } from "../base/background_timers.ts";
+import type { ServerConnections } from "./server_connections.ts";
+import type { ComposerLink } from "../wire/composer_link.ts";
 
 /** What all the parts of one PD's runtime share. */
 export interface Domain {
