@@ -1,16 +1,17 @@
 /** Moves units through their states: start, ready, exit, cleanup, restart. */
+import type { RestartRule } from "../plan/plan.ts";
 import type { Exit } from "../sandbox/launch.ts";
 import { type Launcher, RequestError } from "../sandbox/pd_link.ts";
-import { restartDelay } from "./backoff.ts";
-import { type Instance, type LiveSpace, spaceLabel } from "./instance.ts";
+import { type Instance, type LiveSpace, spaceLabel, type Unit } from "./unit.ts";
 import { liveCleanup } from "./live_cleanup.ts";
 import { type Outcome, outcomeOf } from "./outcome.ts";
 import type { Registry } from "./registry.ts";
 import { Requests } from "./requests.ts";
 import { type Life, startInstance } from "./start_instance.ts";
 import type { PdState } from "./system.ts";
-import type { Unit } from "./units.ts";
 import { seconds } from "./watchdog.ts";
+
+const MAX_DELAY_MS = 60_000;
 
 export class Lifecycle implements Life {
   readonly requests: Requests;
@@ -294,4 +295,15 @@ export class Lifecycle implements Life {
     unit.changes.notify();
     this.#changed();
   }
+}
+
+/** How long to wait before a restart, given when the earlier ones were; none if the budget is spent. */
+export function restartDelay(
+  rule: RestartRule,
+  earlier: readonly number[],
+  now: number,
+): number | undefined {
+  const recent = earlier.filter((time) => now - time < rule.within).length;
+  if (recent >= rule.max) return undefined;
+  return Math.min(rule.backoff * 2 ** Math.min(recent, 32), Math.max(MAX_DELAY_MS, rule.backoff));
 }

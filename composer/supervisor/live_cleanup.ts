@@ -1,8 +1,7 @@
 import { group } from "../base/group.ts";
 import { type Cleanup, planCleanup } from "../plan/cleanup.ts";
-import { type LiveSpace, spaceKey } from "./instance.ts";
+import { type LiveSpace, spaceKey, type Unit } from "./unit.ts";
 import type { Registry } from "./registry.ts";
-import type { Unit } from "./units.ts";
 
 /** What the end of a unit takes down, given who holds what now. Its workers count as part of it. */
 export function liveCleanup(registry: Registry, ended: Unit): Cleanup<Unit, LiveSpace> {

@@ -1,9 +1,8 @@
 /** Puts the model state together from the composer's tables and each server's own account. */
 import type { PdAnswers } from "../../schemas/control.ts";
 import type { ModelEdge, ModelNode, ModelState } from "../model/model_state.ts";
-import { type Instance, type Rde, spaceKey } from "./instance.ts";
+import { type Instance, type Rde, spaceKey, type Unit } from "./unit.ts";
 import type { Registry } from "./registry.ts";
-import type { Unit } from "./units.ts";
 import { askInTime } from "./work.ts";
 
 type Rows = PdAnswers["model"]["resources"];

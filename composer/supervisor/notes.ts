@@ -2,7 +2,7 @@
 import type { PdNote } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { explainDenial } from "../sandbox/denial.ts";
-import { type Instance, type LiveServer, spaceKey } from "./instance.ts";
+import { type Instance, type LiveServer, spaceKey } from "./unit.ts";
 import type { Registry } from "./registry.ts";
 
 /** What no honest runtime sends. The PD is killed for it. */

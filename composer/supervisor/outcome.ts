@@ -1,5 +1,5 @@
 import type { Exit } from "../sandbox/launch.ts";
-import type { Ending, Instance } from "./instance.ts";
+import type { Ending, Instance } from "./unit.ts";
 
 export type Outcome = Ending | { kind: "exited"; reason: string };
 

@@ -3,8 +3,7 @@ import { pathToFileURL } from "node:url";
 import type { PdSetup, ServerSetup } from "../../schemas/control.ts";
 import type { PdPlan, ServerPlan } from "../plan/plan.ts";
 import type { Sandbox } from "../sandbox/confinement.ts";
-import type { Instance } from "./instance.ts";
-import type { Unit } from "./units.ts";
+import type { Instance, Unit } from "./unit.ts";
 
 export function sandboxOf({ pd, servers, main }: Unit, folder: string): Sandbox {
   const { permissions, linkTargets, args, limits } = pd;

@@ -1,7 +1,7 @@
 import type { Plan } from "../plan/plan.ts";
-import type { Instance, LiveServer, Rde } from "./instance.ts";
+import type { Instance, LiveServer, Rde, Unit } from "./unit.ts";
 import type { SystemEvent } from "./system.ts";
-import { type Unit, Units } from "./units.ts";
+import { Units } from "./units.ts";
 
 /** How often the same notice about the same process is repeated. */
 const NOTICE_MS = 10_000;

@@ -3,10 +3,9 @@ import type { ComposerAnswers, PdRequest, Route } from "../../schemas/control.ts
 import { LIMITS } from "../../schemas/limits.ts";
 import { closeDescriptor, setSendBuffer, socketPair } from "../sandbox/libc.ts";
 import { RequestError } from "../sandbox/pd_link.ts";
-import { type Instance, type LiveServer, nameClient, type Rde } from "./instance.ts";
+import { type Instance, type LiveServer, nameClient, type Rde, type Unit } from "./unit.ts";
 import { Breach, ownServer } from "./notes.ts";
 import type { Registry } from "./registry.ts";
-import type { Unit } from "./units.ts";
 
 /** What does not fit waits in the PD, where Deno copies it twice more. */
 const SEND_BUFFER_BYTES = 1024 * 1024;

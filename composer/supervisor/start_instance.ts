@@ -4,12 +4,11 @@ import { LIMITS } from "../../schemas/limits.ts";
 import { withoutFlagAdvice } from "../sandbox/denial.ts";
 import type { Exit } from "../sandbox/launch.ts";
 import { type Launcher, PdLink, RequestError } from "../sandbox/pd_link.ts";
-import { Instance } from "./instance.ts";
+import { Instance, type Unit } from "./unit.ts";
 import { Breach, noteDenial, takeNote } from "./notes.ts";
 import { setupOf } from "./pd_setup.ts";
 import type { Registry } from "./registry.ts";
 import type { Requests } from "./requests.ts";
-import type { Unit } from "./units.ts";
 
 export interface Life {
   readonly registry: Registry;

@@ -1,7 +1,8 @@
 import { group } from "../base/group.ts";
 import type { Plan } from "../plan/plan.ts";
 import type { Lifecycle } from "./lifecycle.ts";
-import type { Unit, Units } from "./units.ts";
+import type { Unit } from "./unit.ts";
+import type { Units } from "./units.ts";
 
 /** Stops each unit once those of `units` that use it have gone: clients before servers. */
 export async function stopUnits(life: Lifecycle, units: Unit[], reason: string): Promise<void> {

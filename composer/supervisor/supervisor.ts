@@ -11,7 +11,7 @@ import { launch } from "../sandbox/launch.ts";
 import { type Launcher, RequestError } from "../sandbox/pd_link.ts";
 import { prepareTemplates } from "../sandbox/templates.ts";
 import { Changes } from "./changes.ts";
-import { nameClient, spaceLabel } from "./instance.ts";
+import { nameClient, spaceLabel, Unit } from "./unit.ts";
 import { Lifecycle } from "./lifecycle.ts";
 import { liveCleanup } from "./live_cleanup.ts";
 import { liveModel } from "./live_model.ts";
@@ -26,7 +26,6 @@ import type {
   System,
   SystemEvent,
 } from "./system.ts";
-import { Unit } from "./units.ts";
 import { startWatchdog } from "./watchdog.ts";
 import { askInTime, inTime } from "./work.ts";
 

@@ -1,4 +1,4 @@
-import type { Instance } from "./instance.ts";
+import type { Instance } from "./unit.ts";
 
 const TICK_MS = 250;
 const MAX_QUIET_MS = 5000;

@@ -1,6 +1,6 @@
 import type { PdAnswers } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
-import type { Instance } from "./instance.ts";
+import type { Instance } from "./unit.ts";
 
 /** Past this many unanswered requests a PD is taken to be stuck, and is not asked again. */
 const MAX_UNANSWERED = 256;

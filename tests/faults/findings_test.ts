@@ -1,6 +1,6 @@
 // What the fuzz task has found, each in its smallest form.
 import assert from "node:assert/strict";
-import { Instance } from "../../composer/supervisor/instance.ts";
+import { Instance } from "../../composer/supervisor/unit.ts";
 import { liveModel } from "../../composer/supervisor/live_model.ts";
 import { Registry } from "../../composer/supervisor/registry.ts";
 import { runCases } from "../support/system.ts";

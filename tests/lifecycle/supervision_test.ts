@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { restartDelay } from "../../composer/supervisor/backoff.ts";
+import { restartDelay } from "../../composer/supervisor/lifecycle.ts";
 import { eventually, runCases, up } from "../support/system.ts";
 
 const files = {

@@ -1,10 +1,10 @@
-/** What the composer knows of one run of a PD. It outlives the process, for the cleanup's sake. */
+/** What the composer knows of a PD: the unit that lasts, and each instance that runs in it. */
 import { LIMITS } from "../../schemas/limits.ts";
 import { Allowance } from "../sandbox/allowance.ts";
 import type { PdLink } from "../sandbox/pd_link.ts";
-import type { ServerPlan } from "../plan/plan.ts";
+import type { PdPlan, ServerPlan } from "../plan/plan.ts";
 import { Changes } from "./changes.ts";
-import type { Unit } from "./units.ts";
+import type { PdState } from "./system.ts";
 
 export interface LiveSpace {
   server: LiveServer;
@@ -42,6 +42,66 @@ export type Ending =
   | { kind: "killed" | "failed"; reason: string; cause?: Unit }
   | { kind: "stopped" | "idle"; reason: string };
 
+/** A place for one process at a time: a PD, one client's copy of a PD, or a worker. */
+export class Unit {
+  readonly changes = new Changes();
+  readonly workers: Unit[] = [];
+  state: PdState = "idle";
+  reason: string | undefined;
+  instance: Instance | undefined;
+  restarts = 0;
+  /** When the latest restarts were. */
+  restartTimes: number[] = [];
+  everReady = false;
+  /** It has ended and is being restarted, which may take long. */
+  recovering = false;
+  /** The sessions that wait for it, as a worker, to start. */
+  load = 0;
+  /** Set once its main has ended for good: whether it did so well. */
+  mainSucceeded: boolean | undefined;
+  /** Goes up to call off a launch that is waiting. */
+  epoch = 0;
+  /** A new plan is taking it away. Whoever waits for it moves on to its successor. */
+  replaced = false;
+  successor: Unit | undefined;
+  backoffTimer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(
+    readonly name: string,
+    readonly pd: PdPlan,
+    readonly role: { client?: string; worker?: { of: Unit; server: ServerPlan; number: number } } =
+      {},
+  ) {}
+
+  /** Whether a connect starts it. */
+  get lazy(): boolean {
+    return this.pd.start !== "boot";
+  }
+
+  get summonable(): boolean {
+    return this.lazy && this.state === "idle" && !this.replaced;
+  }
+
+  /** Whether it has ended and will not be back. */
+  get finished(): boolean {
+    return this.state === "exited" || this.state === "failed" || this.state === "killed";
+  }
+
+  get main(): PdPlan["main"] {
+    return this.role.worker ? undefined : this.pd.main;
+  }
+
+  get servers(): ServerPlan[] {
+    return this.role.worker ? [this.role.worker.server] : this.pd.servers;
+  }
+
+  /** It and its workers. */
+  get family(): Unit[] {
+    return [this, ...this.workers];
+  }
+}
+
+/** One run of a unit. It outlives the process, for the cleanup's sake. */
 export class Instance {
   link!: PdLink;
   phase: "loading" | "loaded" | "initializing" | "running" | "ended" = "loading";
