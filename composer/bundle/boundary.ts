@@ -12,6 +12,8 @@ export interface Boundary {
   sources: string[];
   /** The paths that are granted only to other PDs. */
   forbidden: string[];
+  /** The real paths of files that no bundle may take, whatever the grants. */
+  secrets?: string[];
 }
 
 /** A file that a bundle asks for. */
@@ -38,6 +40,12 @@ export function judgeBy(boundary: Boundary, entry: string | undefined): Judge {
       new BundleError("import-boundary", `cannot import ${relative(home, path)}: ${reason}`, hint);
     if (path === boundary.description) {
       return refuse("it is the description", "pass what the plugin needs as `config`");
+    }
+    if (boundary.secrets?.includes(path)) {
+      return refuse(
+        "it holds secrets, so no bundle may take it",
+        "pass what the plugin needs as `config` or `env`",
+      );
     }
     // A package that holds the description would turn all of that folder into its data.
     const owner = take.package && !isWithin(home, take.package.root) ? take.package : undefined;

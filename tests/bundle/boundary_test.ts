@@ -97,6 +97,9 @@ Deno.test("the description, dotfiles and other PDs' paths are never taken", asyn
   }
   await assertOutside(made, "system/settings.ts", { forbidden: ["system"], reason: /other PDs/ });
   await made.built("system/plain.ts", { forbidden: ["system"] });
+  await made.built("system/settings.ts");
+  const secrets = ["system/settings.json"];
+  await assertOutside(made, "system/settings.ts", { secrets, reason: /holds secrets/ });
 });
 
 Deno.test("a project's own configuration cannot widen the boundary", async () => {

@@ -6,7 +6,8 @@ import { folder } from "../support/cli.ts";
 /** A folder whose description is `system/system.yaml`. Use it with `using`. */
 export function project(files = {}) {
   const made = folder({ "system/system.yaml": "secret: description", ...files });
-  const boundary = ({ sources = [], forbidden = [] } = {}) => ({
+  const boundary = ({ sources = [], forbidden = [], secrets = [] } = {}) => ({
+    secrets: secrets.map((path) => made.join(path)),
     description: made.join("system/system.yaml"),
     sources: sources.map((path) => made.join(path)),
     forbidden: forbidden.map((path) => made.join(path)),
