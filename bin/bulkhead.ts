@@ -4,12 +4,10 @@
  */
 import { pathToFileURL } from "node:url";
 import { Failure } from "../composer/base/errors.ts";
-import { returnToCaller } from "../composer/cli/start/caller.ts";
 import { cachedComposer } from "../composer/cli/start/cached_composer.ts";
-import { endWithLaunchers } from "../composer/cli/start/launchers.ts";
+import { followLaunchers } from "../composer/cli/start/launchers.ts";
 
-returnToCaller();
-endWithLaunchers();
+followLaunchers();
 const composer = await cachedComposer().catch((error) => {
   if (!(error instanceof Failure)) throw error;
   console.error(`error: ${error.message}`);

@@ -1,7 +1,7 @@
 /** Bundles the composer, in chunks, so that a command still loads only what it needs. */
 import { createRequire } from "node:module";
 import { join } from "node:path";
-import { arch } from "node:process";
+import { arch, platform } from "node:process";
 import { pathToFileURL } from "node:url";
 import type * as esbuild from "esbuild";
 import { pruneUnused, writeAtomically } from "../../base/cache_files.ts";
@@ -21,7 +21,7 @@ export async function buildComposer(): Promise<ComposerRecipe> {
 
   const require = createRequire(join(await libraryFolder("esbuild"), "package.json"));
   const api: typeof esbuild = require("./lib/main.js");
-  const binary = require.resolve(`@esbuild/linux-${arch}/bin/esbuild`);
+  const binary = require.resolve(`@esbuild/${platform}-${arch}/bin/esbuild`);
   observer.file(binary);
   const zodManifest = pathToFileURL(join(await libraryFolder("zod"), "package.json")).href;
 

@@ -7,9 +7,20 @@ import { basename } from "node:path";
 /** Short enough that a launcher's death from Ctrl-C is taken for an echo of that Ctrl-C. */
 const POLL_MS = 150;
 
-/** Sends this process SIGTERM once any launcher above it has gone. */
-export function endWithLaunchers(): void {
-  const chain = [Deno.pid, ...launchersAbove(Deno.pid)];
+/** Goes to the caller's folder, and has this process end with the launchers above it. */
+export function followLaunchers(): void {
+  const isTask = Deno.env.has("BULKHEAD_TASK");
+  Deno.env.delete("BULKHEAD_TASK");
+  const hasProc = Deno.build.os === "linux";
+  // `deno task` runs us in the checkout, but relative paths are the caller's. The task runner stays
+  // in the caller's folder. Its `INIT_CWD` is second best, as an outer runner's value wins.
+  if (isTask) Deno.chdir(hasProc ? `/proc/${Deno.ppid}/cwd` : Deno.env.get("INIT_CWD") ?? ".");
+  endWith(hasProc ? launchersAbove(Deno.pid) : isTask ? [Deno.ppid] : []);
+}
+
+/** Sends this process SIGTERM once any of them has gone. Each is the parent of the one before. */
+function endWith(launchers: number[]): void {
+  const chain = [Deno.pid, ...launchers];
   if (chain.length === 1) return;
   const timer = setInterval(() => {
     if (chain.slice(1).every((launcher, index) => parentOf(chain[index]) === launcher)) return;
@@ -35,6 +46,7 @@ function launchersAbove(pid: number): number[] {
 }
 
 function parentOf(pid: number): number {
+  if (pid === Deno.pid) return Deno.ppid;
   return Number(/^PPid:\s*(\d+)/m.exec(readProc(pid, "status"))?.[1]);
 }
 
