@@ -11,7 +11,7 @@ import type { Identity, Policy } from "./policy.ts";
 /** Names a process or a server in one, for one run of it. An id is never used again. */
 const id = z.int().nonnegative();
 const name = z.string().min(1).max(256);
-const text = z.string().transform((given) => given.slice(0, 2000));
+const text = z.string().transform((given) => given.slice(0, 2000).toWellFormed());
 const count = z.number().nonnegative();
 
 function message<Type extends string, Shape extends z.ZodRawShape>(type: Type, shape: Shape) {
@@ -66,7 +66,7 @@ export const pdMessageSchema = z.discriminatedUnion("type", [
     space: name.optional(),
     worker: id.optional(),
   }),
-  message("health", { id, rde: name }),
+  message("status", { id, rde: name }),
   /** With no `plugin` the instance is a job, whose code its spawner sends to it directly. */
   message("spawn", {
     id,
@@ -89,6 +89,9 @@ export type PdMessage = z.infer<typeof pdMessageSchema>;
 export type PdRequest = Extract<Exclude<PdMessage, { type: "answer" }>, { id: number }>;
 export type PdNote = Exclude<PdMessage, { id: number }>;
 export type RequestFailure = z.infer<typeof failure>;
+
+/** `failing` is a PD that runs, but keeps using a dead session. */
+export type PdState = "starting" | "running" | "failing" | "idle" | "exited" | "failed" | "killed";
 
 /** Leave to open sessions at one server. */
 export interface Route {
@@ -115,8 +118,8 @@ export interface ComposerAnswers {
   services: ProtocolInfo[];
   panic: void;
   handOver: Route;
-  /** Of the PD that an RDE leads to. A PD that is being replaced is `up`, since connects wait. */
-  health: "up" | "idle" | "failing" | "down";
+  /** Of the PD that an RDE leads to. A PD that is being replaced is `running`, since connects wait. */
+  status: PdState;
   /** `rde` is an unlisted entry of the spawner's directory, and `route` is where it leads now. */
   spawn: { name: string; rde: string; route: Route };
   /** What the instances of a template can call and import. */
@@ -156,6 +159,8 @@ export const pdAnswerSchemas = {
     resources: count,
     handles: count,
     tickets: count,
+    /** A gateway's requests: route, status and count. */
+    requests: z.array(z.tuple([name, name, count])).max(1000).optional(),
   })),
   call: z.unknown(),
 };
@@ -207,6 +212,8 @@ export interface PdSetup {
   delegable: string[];
   /** It is spawned for `code`. Its one server is the runtime's own, which takes the code and runs it. */
   job?: { rdes: string[]; detached: boolean; modules: Record<string, string> };
+  /** The RDE that its global `fetch` goes through, and the module that makes it do so. */
+  fetch?: { rde: string; bundle: string };
   exitWhenIdle: boolean;
   graceMs: number;
 }
@@ -225,7 +232,7 @@ export type ComposerNote =
   | { type: "ungrant"; server: number; client: number; grant: number };
 
 export type ComposerRequest =
-  | { type: "describe"; bundle: string; configs: { value?: unknown }[] }
+  | { type: "describe"; bundle: string; configs: { value?: unknown; surroundings?: unknown }[] }
   /** With `admitted`, it is good for one session of that service, which passed its rules already. */
   | {
     type: "grant";

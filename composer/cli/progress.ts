@@ -5,7 +5,7 @@ const FRAME_MS = 100;
 const FRAMES = "|/-\\";
 const CLEAR_LINE = "\r\x1b[K";
 
-interface ProgressLine extends Disposable {
+export interface ProgressLine extends Disposable {
   /** Says what is being waited for now. */
   show(step: string): void;
   /** Makes way for other output. The line returns with its next frame. */
@@ -13,11 +13,13 @@ interface ProgressLine extends Disposable {
 }
 
 /** One line on standard error, if that is a terminal, once the work has proved slow. */
-export function startProgress(step: string): ProgressLine {
+export function startProgress(
+  step: string,
+  write: (text: string) => void = writeNow,
+): ProgressLine {
   const started = performance.now();
   let frame = 0;
   let drawn = false;
-  const write = (text: string) => Deno.stderr.writeSync(new TextEncoder().encode(text));
 
   function draw(): void {
     if (performance.now() - started < QUIET_MS) return;
@@ -44,6 +46,10 @@ export function startProgress(step: string): ProgressLine {
       clear();
     },
   };
+}
+
+function writeNow(text: string): void {
+  Deno.stderr.writeSync(new TextEncoder().encode(text));
 }
 
 function columns(): number {

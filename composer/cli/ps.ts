@@ -10,14 +10,14 @@ export default {
 
   async run(args) {
     const status = await operate(args.positionals[0], { command: "ps" });
-    const rows = status.pds.map(({ name, state, pid, restarts, memory, reason }) =>
+    const rows = status.pds.map(({ name, state, pid, restarts, memory, reason, problem }) =>
       [
         name,
         state,
         `${pid ?? "-"}`,
         `${restarts}`,
         memory ? `${Math.round(memory / 2 ** 20)}MiB` : "-",
-        reason ?? "",
+        problem ?? reason ?? "",
       ]
         .map(printable)
     );

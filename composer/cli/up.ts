@@ -1,11 +1,9 @@
 import { serveOperator } from "../supervisor/operator_server.ts";
 import { createSystem } from "../supervisor/supervisor.ts";
-import type { System } from "../supervisor/system.ts";
 import { UsageError } from "../base/errors.ts";
 import type { Arguments, Command } from "./command.ts";
-import { composerLine, jsonLine, type LogLine, textLine } from "./event_log.ts";
 import { loadPlan, PLAN_FLAGS } from "./load_plan.ts";
-import { startProgress } from "./progress.ts";
+import { Log } from "./log_writer.ts";
 
 /** One Ctrl-C can arrive twice, from the terminal and from a launcher that passes it on. */
 const ECHO_MS = 500;
@@ -33,39 +31,36 @@ export default {
     const port = uiPort(args);
     const plan = await loadPlan(file, args);
     const system = await createSystem(plan, { stay: args.has("stay"), persist: args.has("watch") });
-    using _operator = await serveOperator(system);
-
-    const progress = startProgress(`starting ${plan.name}`);
-    const print = (line: LogLine | undefined): void => {
-      if (!line) return;
-      progress.clear();
-      try {
-        (line.stream === "stdout" ? console.log : console.error)("%s", line.text);
-      } catch {
-        // Whoever was reading has gone.
-        system.stop();
-      }
+    const toldToStop = Promise.withResolvers<void>();
+    const stop = (options?: { now: boolean }): void => {
+      toldToStop.resolve();
+      system.stop(options);
     };
-    const format = args.value("log-format") === "json" ? jsonLine : textLine;
-    system.subscribe((event) => print(format(event)));
+    using _operator = await serveOperator(system, { down: stop });
+
+    const log = new Log({
+      format: args.value("log-format") as "text" | "json",
+    });
+    const progress = log.progress(`starting ${plan.name}`);
+    system.subscribe((event) => log.event(event));
     const ui = args.has("ui") || port !== undefined
       ? await (await import("../ui/serve_ui.ts")).serveUi(system, { port })
       : undefined;
-    if (ui) print({ stream: "stderr", text: `ui: ${ui.url}` });
-    const say = (text: string): void => print(composerLine(text));
+    if (ui) log.print({ stream: "stderr", text: `ui: ${ui.url}` });
     using _watcher = args.has("watch")
-      ? await (await import("./watch.ts")).watchSystem(system, { file, args, say })
+      ? await (await import("./watch.ts")).watchSystem(system, { file, args, log })
       : undefined;
 
-    stopOnSignals(system, say);
+    stopOnSignals(stop, log);
     system.boot();
     const booted = await system.booted;
     progress[Symbol.dispose]();
     const stays = args.has("stay") || args.has("watch") || plan.stay ||
       !plan.pds.some(({ main }) => main);
-    if (booted && stays) say(`${plan.name} is up; Ctrl-C stops it`);
+    if (booted && stays) log.say(`${plan.name} is up; Ctrl-C stops it`);
     const succeeded = await system.done;
     await ui?.close();
+    await log.finish(toldToStop.promise);
     return succeeded ? 0 : 1;
   },
 } satisfies Command;
@@ -77,15 +72,15 @@ function uiPort(args: Arguments): number | undefined {
   throw new UsageError(`--ui-port must be a number from 0 to 65535, not "${given}"`);
 }
 
-function stopOnSignals(system: System, say: (text: string) => void): void {
+function stopOnSignals(stop: (options: { now: boolean }) => void, log: Log): void {
   let first: number | undefined;
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
     Deno.addSignalListener(signal, () => {
-      if (first === undefined) say("stopping");
+      if (first === undefined) log.say("stopping");
       first ??= performance.now();
       const now = performance.now() - first > ECHO_MS;
-      if (now) say("killing what is left");
-      system.stop({ now });
+      if (now) log.say("killing what is left");
+      stop({ now });
     });
   }
 }

@@ -1,10 +1,12 @@
 /** `up --watch`: checks the description again after each edit, and applies it if it is sound. */
 import { resolve } from "node:path";
 import { type CheckResult, checkSystem } from "../check/check.ts";
+import { formatText, wantsColour } from "../check/format_text.ts";
 import type { System } from "../supervisor/system.ts";
 import type { Arguments } from "./command.ts";
 import { FileWatch } from "./file_watch.ts";
-import { printDiagnostics, readVariables } from "./load_plan.ts";
+import { readVariables } from "./load_plan.ts";
+import type { Log } from "./log_writer.ts";
 
 /** Editors save in several steps, and a formatter often saves again. */
 const SETTLE_MS = 75;
@@ -13,8 +15,9 @@ const UNCHANGED = "so the system stays as it is";
 
 export async function watchSystem(
   system: System,
-  { file, args, say }: { file: string; args: Arguments; say(text: string): void },
+  { file, args, log }: { file: string; args: Arguments; log: Log },
 ): Promise<Disposable> {
+  const say = (text: string): void => log.say(text);
   let timer: ReturnType<typeof setTimeout> | undefined;
   let rounds = Promise.resolve();
   /** The diagnostics of the last check, if it failed. */
@@ -53,7 +56,12 @@ export async function watchSystem(
     const { diagnostics, plan } = await check();
     fault = plan ? undefined : JSON.stringify(diagnostics);
     if (!asked && fault !== undefined && fault === before) return;
-    printDiagnostics(diagnostics);
+    for (const diagnostic of diagnostics) {
+      log.print({
+        stream: "stderr",
+        text: `${formatText(diagnostic, wantsColour(Deno.stderr))}\n`,
+      });
+    }
     if (!plan) return say(`the edit does not check, ${UNCHANGED}`);
     const affected = await system.update(plan);
     say(`the edit affects ${affected.join(", ") || "no PD"}`);

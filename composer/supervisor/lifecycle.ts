@@ -9,8 +9,10 @@ import type { Registry } from "./registry.ts";
 import { Requests } from "./requests.ts";
 import { type Life, startInstance } from "./start_instance.ts";
 import type { PdState } from "./system.ts";
+import type { Units } from "./units.ts";
 import { seconds } from "./watchdog.ts";
 
+export const STOPPING = "the system is stopping";
 const MAX_DELAY_MS = 60_000;
 
 export class Lifecycle implements Life {
@@ -30,6 +32,7 @@ export class Lifecycle implements Life {
   }
 
   launch(unit: Unit): void {
+    clearTimeout(unit.timer);
     try {
       unit.instance = startInstance(this, unit, this.#launcherFor(unit));
       this.#enter(unit, "starting");
@@ -48,8 +51,8 @@ export class Lifecycle implements Life {
     for (;;) {
       if (unit.instance?.serving) return unit.instance;
       if (unit.successor) return await this.summon(unit.successor);
-      if (unit.finished || this.registry.stopping) {
-        const reason = unit.reason ?? "the system is stopping";
+      if (unit.finished || unit.closed) {
+        const reason = unit.finished && unit.reason || STOPPING;
         if (removed) {
           throw new RequestError("NOT_FOUND", `PD ${unit.name} has gone for good: ${reason}`);
         }
@@ -57,7 +60,7 @@ export class Lifecycle implements Life {
       }
       if (unit.summonable) this.launch(unit);
       await unit.changes.until(() =>
-        unit.instance?.serving || unit.successor || unit.finished || unit.summonable
+        unit.instance?.serving || unit.successor || unit.finished || unit.closed || unit.summonable
       );
     }
   }
@@ -67,7 +70,7 @@ export class Lifecycle implements Life {
     instance.phase = "loaded";
     const needed = [...this.registry.units.dependencies(unit), ...this.#namedServer(unit)];
     const absent = (await this.#awaitBack(needed)).find(({ everReady }) => !everReady);
-    if (instance.phase !== "loaded" || this.registry.stopping) return;
+    if (instance.phase !== "loaded" || instance.ending) return;
     // After the boot its connect fails instead, as one to any PD that has gone does.
     if (absent && !unit.lazy && !unit.everReady) {
       return instance.kill({
@@ -112,7 +115,9 @@ export class Lifecycle implements Life {
   /** Ends a unit in good order, with no cleanup and no restart. */
   async stop(unit: Unit, reason: string): Promise<void> {
     const { instance } = unit;
+    unit.closed = !unit.replaced;
     this.#callOffRestart(unit);
+    unit.changes.notify();
     if (!instance) return;
     if (instance.phase !== "running") instance.kill({ kind: "stopped", reason });
     else if (!instance.ending) {
@@ -199,7 +204,7 @@ export class Lifecycle implements Life {
     if (kind === "stopped" || kind === "idle") return this.#enter(unit, "exited");
     const wanted = rule.when === "always" || rule.when === "on-failure" && kind !== "exited";
     const failedBoot = !unit.everReady && !unit.lazy;
-    if (!wanted || failedBoot || this.registry.stopping) return this.#finish(unit, kind);
+    if (!wanted || failedBoot || unit.closed) return this.#finish(unit, kind);
 
     const now = performance.now();
     const delay = restartDelay(rule, unit.restartTimes, now);
@@ -211,16 +216,14 @@ export class Lifecycle implements Life {
     unit.restartTimes = [...unit.restartTimes, now].slice(-rule.max);
     this.registry.emit(unit, { event: "restart", attempt: unit.restarts + 1, delayMs: delay });
     const cause = "cause" in outcome ? outcome.cause : undefined;
-    unit.backoffTimer = setTimeout(() => this.#restart(unit, cause), delay);
+    unit.timer = setTimeout(() => this.#restart(unit, cause), delay);
     this.#enter(unit, "starting");
   }
 
   async #restart(unit: Unit, cause: Unit | undefined): Promise<void> {
     const { units } = this.registry;
     const { epoch } = unit;
-    // The cause may itself be waiting for this unit, if that only held a handle of its client's.
-    const causes = cause && !units.foundations(cause).has(unit) ? [cause] : [];
-    const [lost] = cause ? await this.#awaitBack([...units.dependencies(unit), ...causes]) : [];
+    const [lost] = cause ? await this.#awaitBack(awaitedAfterCleanup(units, unit, cause)) : [];
     for (const worker of unit.workers) await worker.changes.until(() => !worker.instance);
     if (epoch !== unit.epoch) return;
     if (lost) {
@@ -229,7 +232,8 @@ export class Lifecycle implements Life {
     unit.restarts++;
     if (unit.lazy) return this.#rest(unit);
     this.launch(unit);
-    if (unit.instance) unit.workers.forEach((worker) => this.launch(worker));
+    if (!unit.instance) return;
+    for (const worker of unit.workers) if (!worker.closed) this.launch(worker);
   }
 
   #giveUp(unit: Unit, state: PdState, why: string): void {
@@ -247,15 +251,17 @@ export class Lifecycle implements Life {
     this.#enter(unit, state);
   }
 
-  /** A client's own copy leaves no trace while it is idle, unless a connect revives it at once. */
+  /** A client's idle copy is forgotten, but not while its restarts still count against it. */
   #rest(unit: Unit): void {
     this.#enter(unit, "idle");
-    if (unit.role.client === undefined) return;
-    setTimeout(() => unit.state === "idle" && this.registry.units.remove(unit));
+    if (unit.role.client === undefined || unit.closed) return;
+    const counted = (unit.restartTimes.at(-1) ?? -Infinity) + unit.pd.restart.within;
+    const forget = (): unknown => unit.state === "idle" && this.registry.units.remove(unit);
+    unit.timer = setTimeout(forget, Math.max(0, counted - performance.now()));
   }
 
   #callOffRestart(unit: Unit): void {
-    clearTimeout(unit.backoffTimer);
+    clearTimeout(unit.timer);
     unit.epoch++;
     if (!unit.instance && !unit.replaced && unit.state === "starting") {
       this.#enter(unit, unit.lazy ? "idle" : "exited");
@@ -295,6 +301,17 @@ export class Lifecycle implements Life {
     unit.changes.notify();
     this.#changed();
   }
+}
+
+/**
+ * What a unit that cleanup killed waits for. It waits only down the declared RDEs, which form no
+ * cycle: a cause of which it merely held something may itself need this unit in order to start.
+ */
+function awaitedAfterCleanup(units: Units, unit: Unit, cause: Unit): Unit[] {
+  const restsOn = (upper: Unit, lower: Unit): boolean =>
+    units.foundations(upper).values().some(({ pd }) => pd.name === lower.pd.name);
+  const matters = restsOn(unit, cause) || cause.finished && !restsOn(cause, unit);
+  return [...units.dependencies(unit), ...matters ? [cause] : []];
 }
 
 /** How long to wait before a restart, given when the earlier ones were; none if the budget is spent. */

@@ -18,9 +18,10 @@ export function takeNote(
 ): void {
   switch (note.type) {
     case "pong":
-    case "failing":
     case "stopChild":
       return;
+    case "failing":
+      return failing(registry, from, note);
     case "depends":
       return depends(registry, from, note);
     case "spaceCreated":
@@ -53,6 +54,13 @@ export function ownServer(instance: Instance, id: number): LiveServer {
 export function noteDenial(registry: Registry, instance: Instance, text: string): void {
   const explanation = explainDenial(text, instance.unit.pd.name, registry.plan.folder);
   if (explanation) registry.warn(instance, explanation);
+}
+
+function failing(registry: Registry, from: Instance, { reason }: Note<"failing">): void {
+  from.problem = reason;
+  if (reason === undefined) return;
+  const advice = "A session from connect({ reconnect: true }) follows its server across restarts";
+  registry.warn(from, `${reason}. ${advice}`, { once: true });
 }
 
 function knows(instance: Instance, server: LiveServer | undefined): server is LiveServer {

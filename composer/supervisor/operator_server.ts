@@ -31,13 +31,20 @@ export interface OperatorAnswers {
   call: OperatorReply;
 }
 
+/** What only the command that runs the system can do. */
+interface Actions {
+  down(): void;
+}
+
 /** Throws a `Failure` if the description is up already. */
-export async function serveOperator(system: System): Promise<Disposable> {
+export async function serveOperator(system: System, actions: Actions): Promise<Disposable> {
   const { socket: path, lock: lockPath } = await operatorAddress(system.plan.file);
   const lock = takeLock(lockPath);
   // With the lock in hand, a socket there can only be from a composer that crashed.
   remove(path);
-  const server = createServer((socket) => converse(system, socket));
+  const server = createServer((socket) =>
+    converse(socket, (request) => carryOut(system, actions, request))
+  );
   await new Promise<void>((resolve, reject) => server.on("error", reject).listen(path, resolve));
   Deno.chmodSync(path, 0o600);
   return {
@@ -64,7 +71,7 @@ function takeLock(path: string): Deno.FsFile {
   }
 }
 
-function converse(system: System, socket: Socket): void {
+function converse(socket: Socket, answer: (request: OperatorRequest) => unknown): void {
   socket.on("error", () => {});
   if (!isOperator(socket)) return void socket.destroy();
   let text = "";
@@ -74,7 +81,7 @@ function converse(system: System, socket: Socket): void {
     if (!chunk.endsWith("\n")) return;
     try {
       const request = requestSchema.parse(JSON.parse(text));
-      socket.write(`${JSON.stringify({ value: await carryOut(system, request) })}\n`);
+      socket.write(`${JSON.stringify({ value: await answer(request) })}\n`);
       // For `down` the socket closes as the composer exits, which is how its caller knows.
       if (request.command !== "down") socket.end();
     } catch (error) {
@@ -97,14 +104,14 @@ function isOperator(socket: Socket): boolean {
   }
 }
 
-function carryOut(system: System, request: OperatorRequest): unknown {
+function carryOut(system: System, actions: Actions, request: OperatorRequest): unknown {
   switch (request.command) {
     case "ps":
       return { composer: { pid: Deno.pid }, pds: system.ps() };
     case "model":
       return system.model();
     case "down":
-      return void system.stop();
+      return actions.down();
     case "kill":
       return system.kill(request.pd);
     case "call":

@@ -70,9 +70,10 @@ export class Registry {
   }
 
   /** Warns of something that a PD can cause at will, without letting it fill the log. */
-  warn(instance: Instance, message: string): void {
+  warn(instance: Instance, message: string, { once = false } = {}): void {
     const { noticed } = instance;
     const now = performance.now();
+    if (once && noticed.has(message)) return;
     if (now - (noticed.get(message) ?? -Infinity) < NOTICE_MS) return;
     if (noticed.size >= MAX_NOTICES && !noticed.has(message)) return;
     noticed.set(message, now);

@@ -1,5 +1,5 @@
 /** What a PD may ask of the composer. This is where the right to a channel is decided. */
-import type { ComposerAnswers, PdRequest, Route } from "../../schemas/control.ts";
+import type { ComposerAnswers, PdRequest, PdState, Route } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { closeDescriptor, setSendBuffer, socketPair } from "../sandbox/libc.ts";
 import { RequestError } from "../sandbox/pd_link.ts";
@@ -56,6 +56,8 @@ export class Requests {
         const plan = this.#registry.units.host(server)?.servers.find(({ name }) => name === server);
         return { value: plan?.manifest.provides ?? [] };
       }
+      case "status":
+        return { value: this.#status(from, entry(from, request.rde)) };
       case "panic":
         return { value: await this.#panic(from, request) };
       case "handOver":
@@ -63,6 +65,17 @@ export class Requests {
       default:
         throw new RequestError("PERMISSION_DENIED", "this PD may spawn no template");
     }
+  }
+
+  #status(from: Instance, rde: Rde): PdState {
+    const unit = this.#registry.target(from, rde) ?? this.#registry.units.host(rde.server);
+    if (!unit) return "exited";
+    if (unit.replaced) return "running";
+    const workers = unit.workers.filter(({ servers }) => servers[0].name === rde.server);
+    if (workers.length === 0 || unit.finished || unit.recovering) return unit.status;
+    const states = workers.map(({ status }) => status);
+    return (["running", "idle", "starting"] as const).find((state) => states.includes(state)) ??
+      states[0];
   }
 
   async #connect(from: Instance, name: string): Promise<Route> {

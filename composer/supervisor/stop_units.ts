@@ -4,23 +4,25 @@ import type { Lifecycle } from "./lifecycle.ts";
 import type { Unit } from "./unit.ts";
 import type { Units } from "./units.ts";
 
-/** Stops each unit once those of `units` that use it have gone: clients before servers. */
-export async function stopUnits(life: Lifecycle, units: Unit[], reason: string): Promise<void> {
+/**
+ * Stops the PDs of these units, each once those that use it have gone. Until its turn a PD is as
+ * ever, so a client that is saving its state can still start one on demand.
+ */
+export async function stopUnits(life: Lifecycle, chosen: Unit[], reason: string): Promise<void> {
+  const { units } = life.registry;
+  const declared = chosen.filter(({ name, pd }) => name === pd.name);
   const users = group(
-    units.flatMap((unit) =>
-      [...life.registry.units.dependencies(unit)].map(({ name }) => [name, unit] as const)
-    ),
+    declared.flatMap((user) => [...units.foundations(user)].map((unit) => [unit, user] as const)),
   );
-  const stopped = new Map(units.map((unit) => [unit, Promise.withResolvers<void>()]));
-  await Promise.all(units.map(async (unit) => {
-    // One that is not serving has nothing that its clients could still need.
-    const before = unit.instance?.phase === "running"
-      ? [...users.get(unit.pd.name) ?? [], ...unit.workers]
-      : [];
-    await Promise.all(before.map((user) => stopped.get(user)?.promise));
-    await life.stop(unit, reason);
-    // Its own servers must still outlast the clients further up.
-    await Promise.all((users.get(unit.pd.name) ?? []).map((user) => stopped.get(user)?.promise));
+  const stop = (all: Unit[]) => Promise.all(all.map((unit) => life.stop(unit, reason)));
+  const stopped = new Map(declared.map((unit) => [unit, Promise.withResolvers<void>()]));
+  await Promise.all(declared.map(async (unit) => {
+    // One that has yet to boot has nothing that its clients could still need.
+    if (unit.everReady || unit.lazy) {
+      await Promise.all((users.get(unit) ?? []).map((user) => stopped.get(user)!.promise));
+      await stop(unit.workers);
+    }
+    await stop(units.of(unit.name));
     stopped.get(unit)!.resolve();
   }));
 }

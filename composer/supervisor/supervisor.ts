@@ -12,7 +12,7 @@ import { type Launcher, RequestError } from "../sandbox/pd_link.ts";
 import { prepareTemplates } from "../sandbox/templates.ts";
 import { Changes } from "./changes.ts";
 import { nameClient, spaceLabel, Unit } from "./unit.ts";
-import { Lifecycle } from "./lifecycle.ts";
+import { Lifecycle, STOPPING } from "./lifecycle.ts";
 import { liveCleanup } from "./live_cleanup.ts";
 import { liveModel } from "./live_model.ts";
 import { sandboxOf } from "./pd_setup.ts";
@@ -119,17 +119,17 @@ class Supervisor implements System {
 
   async stop({ now = false } = {}): Promise<void> {
     const registry = this.#registry;
-    const reason = "the system is stopping";
     const first = !registry.stopping;
     registry.stopping = true;
     if (now) {
-      for (const instance of registry.instances.values()) {
-        instance.kill({ kind: "stopped", reason });
+      for (const unit of registry.units.all()) {
+        unit.instance?.kill({ kind: "stopped", reason: STOPPING });
+        this.#life.stop(unit, STOPPING);
       }
     }
     if (first) {
       await this.#updates;
-      await stopUnits(this.#life, registry.units.all(), reason);
+      await stopUnits(this.#life, registry.units.all(), STOPPING);
       this.#timers.dispose();
       this.#booted.resolve(false);
       const mainFailed = registry.units.all().some(({ mainSucceeded }) => mainSucceeded === false);
@@ -153,10 +153,21 @@ class Supervisor implements System {
   }
 
   ps(): PdStatus[] {
-    return this.#registry.units.all().map(({ name, pd, state, instance, restarts, reason }) => {
-      const { pid = null, memory } = instance?.link.process ?? {};
-      return { name, pd: pd.name, state, pid, restarts, reason, memory };
-    });
+    return this.#registry.units.all().map(
+      ({ name, pd, status: state, instance, restarts, reason }) => {
+        const { pid = null, memory } = instance?.link.process ?? {};
+        return {
+          name,
+          pd: pd.name,
+          state,
+          pid,
+          restarts,
+          reason,
+          memory,
+          problem: instance?.problem,
+        };
+      },
+    );
   }
 
   model(): Promise<ModelState> {

@@ -1,8 +1,9 @@
 /** A running system, as the commands, the page and the testing library see it. */
+import type { PdState } from "../../schemas/control.ts";
 import type { ModelState } from "../model/model_state.ts";
 import type { Plan } from "../plan/plan.ts";
 
-export type PdState = "starting" | "running" | "idle" | "exited" | "failed" | "killed";
+export type { PdState };
 
 export interface PdStatus {
   /** The PD's name; `PD@CLIENT` for a per-client instance; `PD/SERVER#N` for a worker. */
@@ -16,6 +17,10 @@ export interface PdStatus {
   reason?: string;
   /** Bytes counted against `limits.memory`, while it runs. */
   memory?: number;
+  /** Why it is `failing`. */
+  problem?: string;
+  /** For a template: how many spare processes wait. */
+  spares?: number;
 }
 
 /** A server's own account of its calls and tables since its process started. */
@@ -31,6 +36,7 @@ export interface ServerStats {
   handles: number;
   /** Handles on their way from one PD to another. */
   tickets: number;
+  requests?: [route: string, status: string, count: number][];
 }
 
 /** Every string but `pd` and `client` may be a plugin's, and must be treated as hostile text. */

@@ -64,7 +64,10 @@ export class Unit {
   /** A new plan is taking it away. Whoever waits for it moves on to its successor. */
   replaced = false;
   successor: Unit | undefined;
-  backoffTimer: ReturnType<typeof setTimeout> | undefined;
+  /** Its turn to stop has come, so nothing starts it again. */
+  closed = false;
+  /** Runs until its restart, or until a client's idle copy is forgotten. */
+  timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(
     readonly name: string,
@@ -79,12 +82,17 @@ export class Unit {
   }
 
   get summonable(): boolean {
-    return this.lazy && this.state === "idle" && !this.replaced;
+    return this.lazy && this.state === "idle" && !this.replaced && !this.closed;
   }
 
   /** Whether it has ended and will not be back. */
   get finished(): boolean {
     return this.state === "exited" || this.state === "failed" || this.state === "killed";
+  }
+
+  /** The state as others see it. */
+  get status(): PdState {
+    return this.state === "running" && this.instance?.problem ? "failing" : this.state;
   }
 
   get main(): PdPlan["main"] {
@@ -109,6 +117,8 @@ export class Instance {
   ending: Ending | undefined;
   /** What it gave as its reason for exiting; once it has ended, the composer's account. */
   reason: string | undefined;
+  /** Why it keeps failing although it runs, by its own account. */
+  problem: string | undefined;
   /** The last error that its Deno reported as uncaught. */
   uncaught: string | undefined;
   /** For how long, by the watchdog's count, it has owed the composer a sign of life. */

@@ -53,9 +53,16 @@ export class Units {
   /** Like `serving`, but makes a client's own copy if it needs one. */
   provide(server: string, client: Unit): Unit | undefined {
     const host = this.host(server);
-    return this.serving(server, client) ??
-      (host &&
-        this.#add(new Unit(`${host.name}@${client.name}`, host.pd, { client: client.name })));
+    const serving = this.serving(server, client);
+    if (serving || !host) return serving;
+    const copy = new Unit(`${host.name}@${client.name}`, host.pd, { client: client.name });
+    copy.closed = host.closed;
+    return this.#add(copy);
+  }
+
+  /** All the units of one declared PD. */
+  of(pd: string): Unit[] {
+    return this.all().filter((unit) => unit.pd.name === pd);
   }
 
   /** The other PDs that a unit's declared RDEs lead to. These never form a cycle. */

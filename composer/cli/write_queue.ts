@@ -1,0 +1,75 @@
+import { setTimeout as sleep } from "node:timers/promises";
+
+/** How far a reader may fall behind, in characters, before it loses lines. */
+export const BACKLOG = 16 * 1024 * 1024;
+/** Beyond that, for the composer's own lines, which say why a PD ended. */
+const RESERVE = 1024 * 1024;
+/** Small enough that a slow reader is seen to make progress. */
+const CHUNK = 16 * 1024;
+const RETRY_MS = 20;
+
+export interface Sink {
+  write(bytes: Uint8Array): Promise<number>;
+}
+
+/**
+ * Writes text in order, and never makes its caller wait or fail: the composer must go on
+ * supervising whether the reader is slow, stopped or gone, and whether the disk is full.
+ */
+export class WriteQueue {
+  /** How many writes have ended, for whoever wants to know whether the reader still reads. */
+  writes = 0;
+  readonly #reportLoss: (lines: number) => void;
+  #queue: { sink: Sink; text: string }[] = [];
+  #size = 0;
+  #lost = 0;
+  #writing: Promise<void> | undefined;
+
+  /** `reportLoss` is called when there is room again, after lines were dropped. */
+  constructor(reportLoss: (lines: number) => void) {
+    this.#reportLoss = reportLoss;
+  }
+
+  push(sink: Sink, text: string, { vital = false } = {}): void {
+    const full = vital ? this.#size > BACKLOG + RESERVE : this.#size > BACKLOG || this.#lost > 0;
+    if (full) return void this.#lost++;
+    this.#size += text.length;
+    const last = this.#queue.at(-1);
+    if (last?.sink === sink && last.text.length < CHUNK) last.text += text;
+    else this.#queue.push({ sink, text });
+    this.#writing ??= this.#drain();
+  }
+
+  async flushed(): Promise<void> {
+    await this.#writing;
+  }
+
+  async #drain(): Promise<void> {
+    // The lines of this turn go in one write.
+    await undefined;
+    while (this.#queue.length > 0) {
+      for (const { sink, text } of this.#queue.splice(0)) {
+        await this.#write(sink, new TextEncoder().encode(text));
+        this.#size -= text.length;
+        const lost = this.#lost;
+        if (lost === 0 || this.#size > BACKLOG / 2) continue;
+        this.#lost = 0;
+        this.#reportLoss(lost);
+      }
+    }
+    this.#writing = undefined;
+  }
+
+  async #write(sink: Sink, bytes: Uint8Array): Promise<void> {
+    while (bytes.length > 0) {
+      try {
+        bytes = bytes.subarray(await sink.write(bytes));
+        this.writes++;
+      } catch (error) {
+        // Another program may have made a shared terminal or pipe non-blocking.
+        if (!(error instanceof Deno.errors.WouldBlock)) return;
+        await sleep(RETRY_MS);
+      }
+    }
+  }
+}
