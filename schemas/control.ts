@@ -11,7 +11,8 @@ import type { Identity, Policy } from "./policy.ts";
 /** Names a process or a server in one, for one run of it. An id is never used again. */
 const id = z.int().nonnegative();
 const name = z.string().min(1).max(256);
-const text = z.string().transform((given) => given.slice(0, 2000).toWellFormed());
+const text = z.string().transform((whole) => whole.slice(0, 2000).toWellFormed());
+const given = z.unknown().optional();
 const count = z.number().nonnegative();
 
 function message<Type extends string, Shape extends z.ZodRawShape>(type: Type, shape: Shape) {
@@ -72,17 +73,17 @@ export const pdMessageSchema = z.discriminatedUnion("type", [
     id,
     /** The spawner's own number for the child, which it never uses again. */
     child: id,
-    template: z.string(),
-    name: z.string().optional(),
-    plugin: z.string().optional(),
-    config: z.unknown().optional(),
-    rdes: z.array(z.string()).optional(),
-    capabilities: z.array(z.string()).optional(),
-    /** As a description has them, such as `{ memory: "32MiB" }`. */
-    limits: z.unknown().optional(),
-    detached: z.boolean().optional(),
+    // These are as the plugin gave them. A mistake in one fails the request, and not the PD.
+    template: given,
+    name: given,
+    plugin: given,
+    config: given,
+    rdes: given,
+    capabilities: given,
+    limits: given,
+    detached: given,
   }),
-  message("template", { id, template: z.string() }),
+  message("template", { id, template: given }),
 ]);
 
 export type PdMessage = z.infer<typeof pdMessageSchema>;
@@ -211,11 +212,12 @@ export interface PdSetup {
   /** The names of the RDEs that it may pass on. */
   delegable: string[];
   /** It is spawned for `code`. Its one server is the runtime's own, which takes the code and runs it. */
-  job?: { rdes: string[]; detached: boolean; modules: Record<string, string> };
+  job?: { rdes: string[]; detached: boolean };
   /** The RDE that its global `fetch` goes through, and the module that makes it do so. */
   fetch?: { rde: string; bundle: string };
   exitWhenIdle: boolean;
   graceMs: number;
+  memoryBytes: number;
 }
 
 export type ComposerNote =
@@ -223,7 +225,7 @@ export type ComposerNote =
   | { type: "init" }
   | { type: "ping" }
   /** Before `load`, to a spare: it should do now whatever makes its job start sooner. */
-  | { type: "warm"; modules: Record<string, string> }
+  | { type: "warm" }
   /** With `replaced`, another process will take over its servers. */
   | { type: "stop"; reason: string; replaced?: boolean }
   /** It follows the child's last output. `code` is what a job's `result` fails with, if it must. */

@@ -33,6 +33,8 @@ export function setupOf(instance: Instance): PdSetup {
     delegable: pd.rdes.filter(({ delegate }) => delegate).map(({ name }) => name),
     exitWhenIdle: lazy,
     graceMs: pd.limits.shutdown,
+    memoryBytes: pd.limits.memory,
+    fetch: pd.fetch && { rde: pd.fetch.rde, bundle: pathToFileURL(pd.fetch.bundle.path).href },
   };
 }
 
