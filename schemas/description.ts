@@ -69,6 +69,7 @@ const pd = section({
   main: text.optional().describe("A defineMain module or an ordinary script to run."),
   args: texts.describe("The arguments that the PD is started with."),
   config,
+  env: named(text).prefault({}).describe("Variables that this PD alone gets, with no grant."),
   capabilities: texts.describe("The capabilities that the PD has."),
   rdes: named(rde).prefault({}).describe("The servers that it may connect to, by local name."),
   sid: text.optional().describe("A unique secure id, for policies. The default is the PD's name."),

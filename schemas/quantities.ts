@@ -5,8 +5,8 @@ const DURATION_PART = /(\d+(?:\.\d+)?) ?(ms|s|min|m|h|d) ?/gy;
 const MILLISECONDS = { ms: 1, s: 1000, m: 60_000, min: 60_000, h: 3_600_000, d: 86_400_000 };
 const LONGEST_TEXT = 64;
 
-/** A timer that is set for much longer than this fires at once. */
-const LONGEST_DURATION = 24 * MILLISECONDS.d;
+/** A timer that is set for longer than this fires at once. */
+const LONGEST_DURATION = 2 ** 31 - 1;
 
 /** Bytes, from text such as `256MiB` or `1.5GB`. */
 export function parseSize(text: string): number | undefined {
@@ -27,5 +27,6 @@ export function parseDuration(text: string): number | undefined {
     read += part.length;
     total += Number(amount) * MILLISECONDS[unit as keyof typeof MILLISECONDS];
   }
-  return read === text.length && total <= LONGEST_DURATION ? Math.round(total) : undefined;
+  total = Math.round(total);
+  return read === text.length && total <= LONGEST_DURATION ? total : undefined;
 }

@@ -1,9 +1,8 @@
 /** Loads what `--against` names. */
 import { dirname, join, relative, resolve } from "node:path";
-import { type CheckResult, checkSystem } from "./check.ts";
+import { type CheckOptions, type CheckResult, checkSystem } from "./check.ts";
 import type { Diagnostic } from "./diagnostic.ts";
 import { isWithin, kindOnDisk } from "../base/paths.ts";
-import type { Variables } from "../description/variables.ts";
 import type { Plan } from "../plan/plan.ts";
 import { checkOut } from "./git_revision.ts";
 import { emptySnapshot, type Move, type Snapshot, snapshot } from "../audit/snapshot.ts";
@@ -13,14 +12,14 @@ type Baseline = { snapshot: Snapshot } | { errors: Diagnostic[] };
 /** `against` is a file if there is one of that name, and otherwise a git revision. */
 export async function loadBaseline(
   against: string,
-  { current, variables }: { current: Plan; variables: Variables },
+  { current, ...options }: CheckOptions & { current: Plan },
 ): Promise<Baseline> {
   async function load(file: string, move: (folder: string) => Move): Promise<Baseline> {
-    const own = await checkSystem(file, { variables });
+    const own = await checkSystem(file, options);
     if (own.draft) return settle(own, move(own.draft.plan.folder));
     // A description that was saved without its plugins is read in the place of the current one.
     if (!own.diagnostics.some(({ code }) => code === "missing-file")) return settle(own);
-    return settle(await checkSystem(file, { variables, standsFor: current.file }));
+    return settle(await checkSystem(file, { ...options, standsFor: current.file }));
   }
 
   if (kindOnDisk(against) === "file") {

@@ -7,6 +7,8 @@ import type { Path } from "../description/tree.ts";
 import { type Bundle, NO_MANIFEST } from "../plan/plan.ts";
 import { describe } from "../sandbox/describe.ts";
 import { type DescribeFailure, readFailure } from "./describe_failure.ts";
+import type { Fill } from "../description/expand.ts";
+import { misfit, retypedConfigs } from "./fit_config.ts";
 import { forbiddenPaths } from "./forbidden_paths.ts";
 import { kindOnDisk } from "../base/paths.ts";
 import type { Subject } from "./subject.ts";
@@ -65,7 +67,7 @@ export async function buildPlugins(
   await Promise.all([...byEntry].map(async ([entry, users]) => {
     const forbidden = forbiddenTo(users.map(({ pd }) => pd));
     const result = await bundle(entry, { description: subject.file, sources, forbidden });
-    if (result.ok) await learn(result.bundle, users);
+    if (result.ok) await learn(result.bundle, users, subject);
     else users[0].bundleProblems = result.problems;
     finished++;
     report();
@@ -107,7 +109,7 @@ function adopt({ uses, servers }: Application, plugins: Plugin[], { description 
   add({ role: "main", name: pd, at: ["pds", pd, "embedded"], config: undefined, manifest });
 }
 
-async function learn(bundle: Bundle, users: Plugin[]): Promise<void> {
+async function learn(bundle: Bundle, users: Plugin[], subject: Subject): Promise<void> {
   for (const user of users) user.bundle = bundle;
   const described = users.filter((user) => !isOrdinaryScript(user));
   if (described.length === 0) return;
@@ -123,6 +125,20 @@ async function learn(bundle: Bundle, users: Plugin[]): Promise<void> {
       user.configIssues = result.configIssues[index];
     }
   });
+  await Promise.all(described.map((user) => settleTypes(user, configFills(subject, user))));
+}
+
+async function settleTypes(plugin: Plugin, fills: Fill[]): Promise<void> {
+  const others = retypedConfigs(plugin.config, plugin.configIssues!, fills);
+  const result = others.length > 0 ? await describe(plugin.bundle!, others) : undefined;
+  for (const [index, issues] of result?.ok ? result.configIssues.entries() : []) {
+    if (misfit(issues) >= misfit(plugin.configIssues!)) continue;
+    [plugin.config, plugin.configIssues] = [others[index], issues];
+  }
+}
+
+export function configFills({ fillsOf }: Subject, { at }: Plugin): Fill[] {
+  return fillsOf(at).filter(({ at }) => at[2] === "config");
 }
 
 function* listPlugins({ description, folder, damage }: Subject): Generator<Plugin> {

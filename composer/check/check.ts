@@ -1,5 +1,5 @@
 /** The pipeline from a file to a plan: read, validate, bundle, describe. */
-import { isAbsolute, resolve } from "node:path";
+import { dirname, isAbsolute, resolve } from "node:path";
 import type { Finding } from "../description/finding.ts";
 import { type Document, readDescription } from "../description/read_description.ts";
 import { asText, readText } from "../description/read_text.ts";
@@ -16,6 +16,10 @@ import { subjectOf } from "./subject.ts";
 export interface CheckOptions {
   /** The default is the environment. */
   variables?: Variables;
+  /** The files that some of those were read from. */
+  envFiles?: string[];
+  /** Gives each secret a placeholder, so the plan is fit to audit but not to boot. */
+  withoutSecrets?: boolean;
   progress?: Progress;
   /** Check the file as if it were at this path. */
   standsFor?: string;
@@ -46,11 +50,14 @@ export async function checkSystem(file: string, options: CheckOptions = {}): Pro
   const source = { file, lines: new Lines(text) };
   if (problem) return { diagnostics: [locateProblem(problem, source)], files: [path] };
 
-  const { document, problems, findings } = readDescription(text, object ? undefined : variables);
+  const { document, problems, findings } = readDescription(text, object ? undefined : variables, {
+    folder: dirname(path),
+    withoutSecrets: options.withoutSecrets,
+  });
   const unreadable = problems.map((problem) => locateProblem(problem, source));
   if (!document) return { diagnostics: arrange(unreadable, file), files: [path] };
 
-  const built = await buildPlugins(subjectOf(document, path), options);
+  const built = await buildPlugins(subjectOf(document, path, options.envFiles), options);
   const broken = RULES.flatMap((rule) => [...rule(built)])
     .filter(({ at }) => !document.damage.covers(at));
   const diagnostics = [
@@ -82,8 +89,8 @@ function problemsInCode({ plugins, concealPaths }: Built): Diagnostic[] {
     .flatMap(({ file, ...problem }) => file ? [locate({ ...problem, file }, concealPaths)] : []);
 }
 
-function filesOf({ file, plugins }: Built): string[] {
-  const files = new Set([file]);
+function filesOf({ file, plugins, fills }: Built): string[] {
+  const files = new Set([file, ...fills.flatMap(({ files }) => files)]);
   for (const { entry, bundleProblems = [] } of plugins) {
     if (isAbsolute(entry)) files.add(entry);
     for (const problem of bundleProblems) if (problem.file) files.add(problem.file);

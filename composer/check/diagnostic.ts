@@ -2,6 +2,8 @@ import type { Span } from "../description/problem.ts";
 
 export interface Diagnostic extends Position {
   severity: "error" | "warning";
+  /** Set on a warning that `--strict` lets pass. */
+  advice?: true;
   code: string;
   message: string;
   hint?: string;

@@ -30,7 +30,7 @@ export function toSarif(diagnostics: Diagnostic[]): object {
     ruleId: code,
     ruleIndex: codes.indexOf(code),
     level: severity,
-    message: { text: withoutLinks(hint ? `${message}\nhint: ${hint}` : message) },
+    message: { text: asPlainMessage(hint ? `${message}\nhint: ${hint}` : message) },
     locations: [{
       physicalLocation: {
         artifactLocation: artifactLocation(repositoryPath(file)),
@@ -58,9 +58,10 @@ function artifactLocation(path: string): object {
   return { uri: path.split("/").map(encodeURIComponent).join("/"), uriBaseId: "%SRCROOT%" };
 }
 
-/** SARIF reads `[text](target)` in a plain message as a link. */
-function withoutLinks(text: string): string {
-  return text.includes("](") ? text.replace(/[\\[\]]/g, "\\$&") : text;
+/** SARIF reads `{0}` as a placeholder (3.11.5), and `[text](target)` as a link (3.11.6). */
+function asPlainMessage(text: string): string {
+  const unlinked = text.includes("](") ? text.replace(/[\\[\]]/g, "\\$&") : text;
+  return unlinked.replace(/[{}]/g, "$&$&");
 }
 
 /** Outside a repository, the working folder stands for its root. */

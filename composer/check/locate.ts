@@ -24,13 +24,14 @@ export function locateProblem(problem: Problem, { file, lines }: SourceFile): Di
 
 export function locateFindings(findings: Finding[], root: Node, source: SourceFile): Diagnostic[] {
   let suggestions = MOST_SUGGESTIONS;
-  return findings.map(({ severity, code, message, hint, at, onKey, choices }) => {
+  return findings.map(({ severity, advice, code, message, hint, at, onKey, choices }) => {
     const { node, key, found } = follow(root, at);
     const word = onKey ? String(at.at(-1)) : node.kind === "scalar" ? node.written : "";
     const meant = word && choices && suggestions-- > 0 && nearest(word, choices());
     const span = (onKey || !found || node.kind !== "scalar") && key ? key : node.span;
     return {
       severity: severity ?? "error",
+      ...advice && { advice },
       code,
       message,
       file: source.file,

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { masksOf } from "../description/masks.ts";
-import type { Fill } from "../description/expand.ts";
+import { type Fill, reachesPlugin } from "../description/expand.ts";
 import { NO_BUNDLE, NO_MANIFEST } from "../plan/plan.ts";
 import type { PdPlan, Plan, ServerPlan, TemplatePlan } from "../plan/plan.ts";
 import { type Built, sourceFolders } from "./build_plugins.ts";
@@ -26,16 +26,17 @@ export function makePlan(built: Built): Plan {
       permissions: permissionsOf(grants.get(name) ?? []),
     })),
     pds: [...pds.keys()].map((name) => planPd(built, name)),
+    ...built.secretFiles.length > 0 && { secretFiles: built.secretFiles },
     masks: masksOf(built.fills.filter(isShown), folder),
   };
 }
 
 function planPd(built: Built, name: string): PdPlan {
-  const { args, rdes, start, spawns, embedded, restart, limits } = built.description.pds.get(name)!;
+  const { args, env, rdes, start, spawns, embedded, restart, limits } = built.description.pds.get(name)!;
   const main = built.hosted.get(name)?.find(({ role, bundle }) => role === "main" && bundle);
   const servers = built.serversOf(name);
   const fills = [["pds", name], ...servers.map((name) => ["servers", name])].flatMap(built.fillsOf);
-  const variables = fills.filter(reachesPlugin).flatMap(({ used }) => used.map(([name]) => name));
+  const variables = fills.filter(({ at }) => reachesPlugin(at)).flatMap(({ used }) => used.map(([name]) => name));
   return {
     name,
     identity: identityOf(built.description, name),
@@ -44,6 +45,7 @@ function planPd(built: Built, name: string): PdPlan {
     ...main &&
       { main: defined({ bundle: main.bundle!, manifest: main.manifest, config: main.config }) },
     args,
+    ...env.size > 0 && { env: Object.fromEntries(env) },
     servers: servers.map((name) => planServer(built, name)),
     rdes: [...rdes].map(([name, { expects: _, ...rde }]) => ({ name, ...rde })),
     start,
@@ -68,10 +70,11 @@ function planTemplate(built: Built, name: string): TemplatePlan {
 
 function planServer({ description, served }: Built, name: string): ServerPlan {
   const { pd: _, ...server } = description.servers.get(name)!;
-  const { entry, bundle = NO_BUNDLE, manifest } = served.get(name) ?? {};
+  const { entry, bundle = NO_BUNDLE, manifest, config = server.config } = served.get(name) ?? {};
   return defined({
     ...server,
     name,
+    config,
     plugin: entry || undefined,
     bundle,
     manifest: manifest ?? NO_MANIFEST,
@@ -91,16 +94,12 @@ function linkTargets({ grantsOf, scans }: Built, pd: string): string[] {
   return [...new Set(targets)].filter((path) => !isWithinAny(path, granted));
 }
 
-function reachesPlugin({ at: [section, , key] }: Fill): boolean {
-  return (section === "pds" || section === "servers") && (key === "config" || key === "args");
-}
-
 /** Numbers that no command prints are left out, or each 2 in a path would pass for `workers`. */
 function isShown(fill: Fill): boolean {
   const [section, , key] = fill.at;
   const isSetting = section === "cleanup" || section === "version" ||
     ["limits", "restart", "instances", "priority", "workers"].includes(String(key));
-  return !isSetting && !reachesPlugin(fill);
+  return !isSetting && !reachesPlugin(fill.at);
 }
 
 /** A plan is JSON data, which has no `undefined`. */

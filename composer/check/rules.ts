@@ -7,6 +7,7 @@ import * as plugins from "./rules/plugins.ts";
 import * as policies from "./rules/policies.ts";
 import * as routes from "./rules/routes.ts";
 import * as sandbox from "./rules/sandbox.ts";
+import * as secrets from "./rules/secrets.ts";
 import * as templates from "./rules/templates.ts";
 import * as unused from "./rules/unused.ts";
 import type { Rule } from "./subject.ts";
@@ -22,5 +23,6 @@ export const RULES: Rule<Built>[] = [
   routes,
   policies,
   sandbox,
+  secrets,
   unused,
 ].flatMap((module) => Object.values<Rule<Built>>(module));

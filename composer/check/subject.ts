@@ -1,5 +1,7 @@
-import { dirname } from "node:path";
+import { dirname, resolve } from "node:path";
 import { concealer } from "../base/concealer.ts";
+import { realPath } from "../base/paths.ts";
+import type { SecretFile } from "../plan/plan.ts";
 import { masksOf } from "../description/masks.ts";
 import type { Finding } from "../description/finding.ts";
 import type { Document } from "../description/read_description.ts";
@@ -16,6 +18,8 @@ export interface Subject extends Document {
   grants: Grant[];
   /** By granted `read` or `write` path. */
   scans: Map<string, LinkScan>;
+  /** The env files, and each `${file:…}`. */
+  secretFiles: SecretFile[];
   /** What a PD's capabilities grant. */
   grantsOf(pd: string): Grant[];
   serversOf(pd: string): string[];
@@ -34,7 +38,7 @@ export interface Subject extends Document {
 /** One thing that `check` looks for. */
 export type Rule<Input = Subject> = (input: Input) => Iterable<Finding>;
 
-export function subjectOf(document: Document, file: string): Subject {
+export function subjectOf(document: Document, file: string, envFiles: string[] = []): Subject {
   const { description, root, fills, damage } = document;
   const folder = dirname(file);
   const grants = listGrants(description, folder).filter(({ at }) => !damage.covers(at));
@@ -48,6 +52,14 @@ export function subjectOf(document: Document, file: string): Subject {
     folder,
     grants,
     scans: scanLinks(grants.filter(isFileGrant).map(({ path }) => path)),
+    secretFiles: [
+      ...envFiles.map((path) => ({ path: realPath(resolve(path)), shown: `the env file ${path}` })),
+      ...fills.flatMap(({ files, used }) => {
+        const names = used.map(([name]) => name).filter((name) => name.startsWith("file:"));
+        const shown = (index: number) => `\${${names[files.length === names.length ? index : 0]}}`;
+        return files.map((path, index) => ({ path: realPath(path), shown: shown(index) }));
+      }),
+    ],
     grantsOf: (pd) =>
       [...new Set(description.pds.get(pd)?.capabilities)]
         .flatMap((name) => byCapability.get(name) ?? []),

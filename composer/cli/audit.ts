@@ -9,7 +9,7 @@ import { follow } from "../description/tree.ts";
 import { printableJson } from "../base/printable.ts";
 import { Failure, UsageError } from "../base/errors.ts";
 import type { Arguments, Command } from "./command.ts";
-import { checkWithProgress, PLAN_FLAGS, printDiagnostics, readVariables } from "./load_plan.ts";
+import { checkWithProgress, CHECK_FLAGS, printDiagnostics, checkOptions } from "./load_plan.ts";
 
 export default {
   usage: "FILE",
@@ -20,15 +20,15 @@ export default {
     against: { help: "Compare with this description or git revision", value: "OLD" },
     format: { help: "How to print it", value: ["text", "json", "markdown"] },
     json: { help: "The same as --format json" },
-    ...PLAN_FLAGS,
+    ...CHECK_FLAGS,
   },
   async run(args) {
     const [file] = args.positionals;
     if (args.has("json") && args.has("format") && args.value("format") !== "json") {
       throw new UsageError("--json and --format disagree");
     }
-    const variables = readVariables(args);
-    const { diagnostics, plan, draft } = await checkWithProgress(file, { variables });
+    const options = checkOptions(args);
+    const { diagnostics, plan, draft } = await checkWithProgress(file, options);
     printDiagnostics(diagnostics);
     if (!draft) throw new Failure(`${file} has ${tally(diagnostics)}`);
 
@@ -38,7 +38,7 @@ export default {
       print(args, audit, () => auditReport(audit));
       return plan ? 0 : 1;
     }
-    const baseline = await loadBaseline(against, { current: draft.plan, variables });
+    const baseline = await loadBaseline(against, { ...options, current: draft.plan });
     if ("errors" in baseline) {
       printDiagnostics(baseline.errors);
       throw new Failure(`cannot compare with ${against}, which has ${tally(baseline.errors)}`);

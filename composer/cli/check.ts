@@ -7,7 +7,7 @@ import { kindOnDisk } from "../base/paths.ts";
 import { printable, printableJson } from "../base/printable.ts";
 import { Failure } from "../base/errors.ts";
 import type { Command } from "./command.ts";
-import { checkWithProgress, PLAN_FLAGS, readVariables } from "./load_plan.ts";
+import { checkWithProgress, CHECK_FLAGS, checkOptions } from "./load_plan.ts";
 
 export default {
   usage: "FILE...",
@@ -17,15 +17,15 @@ export default {
   flags: {
     format: { help: "How to print diagnostics", value: ["text", "json", "github", "sarif"] },
     strict: { help: "Fail on warnings too" },
-    ...PLAN_FLAGS,
+    ...CHECK_FLAGS,
   },
   async run(args) {
     const format = args.value("format");
-    const variables = readVariables(args);
+    const options = checkOptions(args);
     const named = args.positionals.flatMap(descriptionsAt);
     const reports: Diagnostic[][] = [];
     for (const file of new Map(named.map((file) => [resolve(file), file])).values()) {
-      const { diagnostics } = await checkWithProgress(file, { variables });
+      const { diagnostics } = await checkWithProgress(file, options);
       reports.push(diagnostics);
       if (format === "text") printText(file, diagnostics);
     }
@@ -33,7 +33,8 @@ export default {
     if (format === "json") console.log(printableJson({ diagnostics }));
     if (format === "sarif") console.log(printableJson(toSarif(diagnostics)));
     if (format === "github") { for (const each of diagnostics) console.log(formatGithub(each)); }
-    return hasErrors(diagnostics) || (args.has("strict") && diagnostics.length > 0) ? 1 : 0;
+    const warned = diagnostics.some(({ advice }) => !advice);
+    return hasErrors(diagnostics) || (args.has("strict") && warned) ? 1 : 0;
   },
 } satisfies Command;
 

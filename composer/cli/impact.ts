@@ -4,12 +4,12 @@ import { nearest } from "../description/nearest.ts";
 import { printableJson } from "../base/printable.ts";
 import { Failure } from "../base/errors.ts";
 import type { Command } from "./command.ts";
-import { loadPlan, PLAN_FLAGS } from "./load_plan.ts";
+import { loadPlan, CHECK_FLAGS } from "./load_plan.ts";
 
 export default {
   usage: "FILE PD",
   help: "Shows, without booting, what a crash of PD can kill or revoke under the cleanup policy.",
-  flags: { json: { help: "Print JSON" }, ...PLAN_FLAGS },
+  flags: { json: { help: "Print JSON" }, ...CHECK_FLAGS },
   async run(args) {
     const [file, name] = args.positionals;
     const plan = await loadPlan(file, args);

@@ -1,12 +1,15 @@
 import { Buffer } from "node:buffer";
 import { createReadStream } from "node:fs";
 import { Failure } from "../base/errors.ts";
-import { decodeText } from "../description/read_text.ts";
+import { decodeText, readText } from "../description/read_text.ts";
+import { DESCRIPTION_LIMITS } from "../description/limits.ts";
 import { printable } from "../base/printable.ts";
 import { operate } from "../supervisor/operator_client.ts";
 import type { ModelState } from "../model/model_state.ts";
 
 const MAX_CSV_BYTES = 256 * 1024 * 1024;
+/** A line that no description has: cells with no colon or comment, of which one is NODE_TYPE. */
+const HEADER = /^(?=[^:#\n]*$)(?=.*[,;\t|]).*NODE[ _]TYPE/im;
 
 /**
  * The model state in a CSV, or else that of the running system which the file describes. Warns on
@@ -30,7 +33,9 @@ async function readCsv(file: string): Promise<ModelState> {
 
 async function isCsv(file: string): Promise<boolean> {
   if (/\.(csv|tsv|txt)$/i.test(file)) return true;
-  return (await Deno.stat(file).catch(() => undefined))?.isFifo === true;
+  const info = await Deno.stat(file).catch(() => undefined);
+  if (!info?.isFile || /\.(ya?ml|json)$/i.test(file)) return info?.isFifo === true;
+  return info.size > DESCRIPTION_LIMITS.fileBytes || HEADER.test(readText(file).text);
 }
 
 async function readBytes(file: string): Promise<Uint8Array> {

@@ -7,6 +7,7 @@ import { readText } from "../description/read_text.ts";
 import type { Variables } from "../description/variables.ts";
 import type { Plan } from "../plan/plan.ts";
 import { Failure } from "../base/errors.ts";
+import { printable } from "../base/printable.ts";
 import type { Arguments, Flag } from "./command.ts";
 import { startProgress } from "./progress.ts";
 
@@ -18,9 +19,17 @@ export const PLAN_FLAGS: Record<string, Flag> = {
   },
 };
 
+/** For the commands that never boot. */
+export const CHECK_FLAGS: Record<string, Flag> = {
+  ...PLAN_FLAGS,
+  "without-secrets": { help: "Use placeholders for secret files and for unset variables" },
+};
+
+const MOST_WARNINGS = 20;
+
 /** Prints diagnostics on standard error, and throws a `Failure` if any is an error. */
 export async function loadPlan(file: string, args: Arguments): Promise<Plan> {
-  const { diagnostics, plan } = await checkWithProgress(file, { variables: readVariables(args) });
+  const { diagnostics, plan } = await checkWithProgress(file, checkOptions(args));
   printDiagnostics(diagnostics);
   if (!plan) throw new Failure(`${file} has ${tally(diagnostics)}`);
   return plan;
@@ -36,14 +45,29 @@ export function printDiagnostics(diagnostics: Diagnostic[]): void {
   for (const diagnostic of diagnostics) console.error(`${formatText(diagnostic, colour)}\n`);
 }
 
+/** What `PLAN_FLAGS` and `CHECK_FLAGS` ask of a check. */
+export function checkOptions(args: Arguments): CheckOptions & { variables: Variables } {
+  return {
+    variables: readVariables(args),
+    envFiles: args.values("env-file"),
+    withoutSecrets: args.has("without-secrets"),
+  };
+}
+
 /** The variables of each `--env-file` in turn, and over them those of the environment. */
 export function readVariables(args: Arguments): Variables {
-  const fromFiles = args.values("env-file").flatMap((file) => {
+  const environment = new Map(Object.entries(Deno.env.toObject()));
+  const earlier = new Map<string, string>();
+  for (const file of args.values("env-file")) {
     const { text, problem } = readText(file);
     if (problem) throw new Failure(`--env-file ${file}: ${problem.message}; ${problem.hint}`);
-    const parsed = parseEnvFile(text);
+    const parsed = parseEnvFile(text, { environment, earlier });
     if ("fault" in parsed) throw new Failure(`${file}:${parsed.line}: ${parsed.fault}`);
-    return parsed.entries;
-  });
-  return new Map([...fromFiles, ...Object.entries(Deno.env.toObject())]);
+    for (const { name, line } of parsed.unset.slice(0, MOST_WARNINGS)) {
+      const what = `\${${name}} names no variable, so it stays as written`;
+      console.error(`warning: ${printable(file)}:${line}: ${what}; single quotes make that plain`);
+    }
+    for (const [name, value] of parsed.entries) earlier.set(name, value);
+  }
+  return new Map([...earlier, ...environment]);
 }

@@ -4,7 +4,7 @@ import { loadModel } from "./load_model.ts";
 import { indexModel } from "../model/model_index.ts";
 import type { ModelNode, ModelState } from "../model/model_state.ts";
 import { printable, printableJson } from "../base/printable.ts";
-import { resourceSimilarity, type Similarity } from "../model/resource_similarity.ts";
+import { resourceSimilarity, rsiOf, type Similarity } from "../model/resource_similarity.ts";
 import { Failure } from "../base/errors.ts";
 import type { Command } from "./command.ts";
 
@@ -47,8 +47,8 @@ function asJson(pds: ModelNode[], similarities: Similarity[], fr?: FaultRadius):
     Object.fromEntries(similarities.map((similarity) => [similarity.type, value(similarity)]));
   return printableJson({
     pds: pds.map(({ label }) => label),
-    rsi: perType(({ shared, total }) => shared / total),
-    resources: perType(({ shared, total }) => ({ shared, total })),
+    rsi: perType(rsiOf),
+    resources: perType(({ shared, total, pages }) => ({ shared, total, pages })),
     fr: fr?.radius ?? null,
     through: fr?.through.map(({ label }) => label) ?? [],
   });
@@ -56,10 +56,11 @@ function asJson(pds: ModelNode[], similarities: Similarity[], fr?: FaultRadius):
 
 function asText(similarities: Similarity[], fr?: FaultRadius): string {
   const width = similarities.reduce((most, { type }) => Math.max(most, printable(type).length), 0);
-  const rsi = similarities.map(({ type, shared, total }) =>
-    `RSI ${printable(type).padEnd(width)}  ${(shared / total).toFixed(4)}  ` +
-    `(${shared} of ${total} shared)`
-  );
+  const rsi = similarities.map((each) => {
+    const { shared, total } = each.pages ?? each;
+    return `RSI ${printable(each.type).padEnd(width)}  ${rsiOf(each).toFixed(4)}  ` +
+      `(${shared} of ${total} ${each.pages ? "pages " : ""}shared)`;
+  });
   return [
     ...(rsi.length > 0 ? rsi : ["RSI none  (neither holds a resource)"]),
     fr

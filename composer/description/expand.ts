@@ -2,13 +2,16 @@
 import type { Finding } from "./finding.ts";
 import { DESCRIPTION_LIMITS, tooDeep, tooExpanded } from "./limits.ts";
 import { UnreadableText } from "./problem.ts";
+import { misfitTag, readTagged } from "./tags.ts";
 import type { Node, Path, ScalarNode } from "./tree.ts";
-import { type Filled, fillVariables, type Variables } from "./variables.ts";
+import { type Filled, fillVariables, type Values } from "./variables.ts";
 
-/** A value that names a variable. */
-export interface Fill extends Pick<Filled, "text" | "used"> {
+/** A value that names a variable or a file. */
+export interface Fill extends Pick<Filled, "text" | "used" | "files" | "hasPlaceholder"> {
   at: Path;
   written: string;
+  /** In a `config`: the value as another type, for a schema that refuses the first. */
+  alternative?: string | number | boolean;
 }
 
 interface Expanded {
@@ -18,23 +21,41 @@ interface Expanded {
 }
 
 const DECIMAL = /^-?(0|[1-9]\d{0,14})(\.\d{1,15})?$/;
+const NUMBER = /^[-+]?(\d{1,15}(\.\d{0,15})?|\.\d{1,15})([eE][-+]?\d{1,2})?$/;
+const WHOLE_NUMBER = /^([-+]?\d+|0[xo]\w+)$/;
 
 /** Throws a `UnreadableText` if the result would be past a limit. */
-export function expand(root: Node, variables?: Variables): Expanded {
+export function expand(root: Node, values?: Values): Expanded {
   let room = DESCRIPTION_LIMITS.characters - measure(root);
   const fills: Fill[] = [];
   const findings: Finding[] = [];
 
   function scalar(node: ScalarNode, at: Path): unknown {
-    if (typeof node.value !== "string") return literal(node, at, findings);
-    if (!variables || !node.value.includes("$")) return node.value;
-    const filled = fillVariables(node.value, variables, room);
+    if (!values || typeof node.value !== "string" || !node.value.includes("$")) {
+      return literal(node, at, findings);
+    }
+    // What decides authority is no secret, and a placeholder there would make the answer wrong.
+    const withoutSecrets = values.withoutSecrets && reachesPlugin(at) && at.at(-1) !== "allow";
+    const filled = fillVariables(node.value, { ...values, withoutSecrets }, room);
     if (!filled) throw new UnreadableText([tooExpanded(node.span)]);
-    const { text, used, whole, faults } = filled;
+    const { whole, faults, ...parts } = filled;
+    const { text, used, files, hasPlaceholder } = parts;
     room -= text.length - node.value.length;
     for (const fault of faults) findings.push({ ...fault, at });
-    if (used.length > 0) fills.push({ at, written: node.value, text, used });
-    return whole && !node.quoted && at[0] !== "capabilities" ? typed(text, at) : text;
+    const fill: Fill = { ...parts, at, written: node.value };
+    if (used.length > 0) fills.push(fill);
+    if (faults.length > 0 || hasPlaceholder) return text;
+    if (node.tag !== undefined) return literal({ ...node, written: text }, at, findings);
+    if (!whole || at[0] === "capabilities") return text;
+    const flag = text === "true" || text === "false" ? text === "true" : undefined;
+    if (!inConfig(at)) return flag ?? text;
+    const typed = flag ?? (NUMBER.test(text) ? Number(text) : undefined);
+    if (typed === undefined) return text;
+    // `1.10` and `007` would lose their spelling, so they are numbers only if the schema insists.
+    const isPlain = flag !== undefined || (DECIMAL.test(text) && String(typed) === text);
+    const prefersText = node.quoted || files.length > 0 || !isPlain;
+    fill.alternative = prefersText ? typed : text;
+    return prefersText ? text : typed;
   }
 
   function visit(node: Node, at: Path): unknown {
@@ -75,22 +96,32 @@ function measure(root: Node): number {
 }
 
 /** Outside `config` the schema knows what is meant, so `1.10` and `007` keep their spelling. */
-function literal({ value, written }: ScalarNode, at: Path, findings: Finding[]): unknown {
-  if (at[2] === "args" && written !== "") return written;
+function literal(node: ScalarNode, at: Path, findings: Finding[]): unknown {
+  const { written, tag } = node;
+  const value = tag === undefined ? node.value : readTagged(tag, written);
+  if (value === undefined) {
+    // Under these two, nothing at all is an empty section.
+    if (written === "" && (tag === "map" || tag === "seq")) return tag === "map" ? {} : [];
+    findings.push({ ...misfitTag(tag!), at });
+    return written;
+  }
+  if (reachesPlugin(at) && !inConfig(at) && at.length > 3 && written !== "") return written;
   if (typeof value !== "number") return value;
   if (!inConfig(at)) return String(value) === written ? value : written;
-  if (!Number.isFinite(value) || (!Number.isSafeInteger(value) && /^[-+]?\d+$/.test(written))) {
-    const message = `${written} cannot be passed to a plugin as a number without changing it`;
+  if (!Number.isFinite(value) || (!Number.isSafeInteger(value) && WHOLE_NUMBER.test(written))) {
+    const shown = tag === undefined ? written : "this";
+    const message = `${shown} cannot be passed to a plugin as a number without changing it`;
     findings.push({ code: "bad-value", message, hint: "quote it to pass it as text", at });
   }
   return value;
 }
 
-function typed(text: string, at: Path): unknown {
-  if (text === "true" || text === "false") return text === "true";
-  return inConfig(at) && DECIMAL.test(text) ? Number(text) : text;
+/** Whether the value at `at` is handed to a PD's code, as against deciding what the PD may do. */
+export function reachesPlugin([section, , key]: Path): boolean {
+  return (section === "pds" || section === "servers") &&
+    (key === "config" || key === "args" || key === "env");
 }
 
 function inConfig(at: Path): boolean {
-  return at[2] === "config" && (at[0] === "pds" || at[0] === "servers");
+  return reachesPlugin(at) && at[2] === "config";
 }

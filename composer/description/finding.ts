@@ -4,6 +4,8 @@ import type { Path } from "./tree.ts";
 export interface Finding {
   /** An error unless it says otherwise. */
   severity?: "warning";
+  /** A warning about a description that may well work, which `--strict` lets pass. */
+  advice?: true;
   code: string;
   message: string;
   hint: string;

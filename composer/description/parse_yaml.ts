@@ -7,6 +7,7 @@ import type { YAMLMap } from "yaml";
 import { explainSyntax } from "./explain_syntax.ts";
 import { DESCRIPTION_LIMITS, tooDeep, tooExpanded } from "./limits.ts";
 import { FILE_START, type Problem, type Span, UnreadableText } from "./problem.ts";
+import { misfitTag } from "./tags.ts";
 import type { Entry, MappingNode, Node, ScalarNode } from "./tree.ts";
 
 const PLAIN_TAG = /^!!(str|int|float|bool|null|map|seq)$/;
@@ -103,10 +104,15 @@ function convert(source: ParsedNode | null, near: Span, conversion: Conversion):
   if (isAlias(source)) return resolveAlias(source.source, span, conversion);
   if (source.anchor) conversion.anchors.set(source.anchor, undefined);
   let node: Node;
+  // The package only warns of a value that does not fit its tag, and then ignores the tag.
+  const tag = source.tag?.replace("tag:yaml.org,2002:", "");
+  if (tag !== undefined && !isScalar(source) && tag !== (isMap(source) ? "map" : "seq")) {
+    conversion.problems.push({ ...misfitTag(tag), span });
+  }
   if (isScalar(source)) {
-    const value = source.value as ScalarNode["value"];
-    const quoted = source.type !== "PLAIN" || source.tag !== undefined;
-    node = { kind: "scalar", span, value, written: source.source, quoted };
+    const value = tag === undefined ? source.value as ScalarNode["value"] : source.source;
+    const quoted = source.type !== "PLAIN" || tag !== undefined;
+    node = { kind: "scalar", span, value, written: source.source, quoted, tag };
   } else if (isMap(source)) {
     node = convertMapping(source, span, conversion);
   } else {

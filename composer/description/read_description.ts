@@ -6,7 +6,7 @@ import { parseYaml } from "./parse_yaml.ts";
 import { type Problem, UnreadableText } from "./problem.ts";
 import type { Node } from "./tree.ts";
 import { validateShape } from "./validate_shape.ts";
-import type { Variables } from "./variables.ts";
+import type { Values, Variables } from "./variables.ts";
 
 /** As much of a description as could be read, and where each part of it is written. */
 export interface Document {
@@ -24,11 +24,15 @@ export interface Reading {
 }
 
 /** Without `variables`, a `$` is plain text. */
-export function readDescription(text: string, variables?: Variables): Reading {
+export function readDescription(
+  text: string,
+  variables?: Variables,
+  options: Omit<Values, "variables"> = {},
+): Reading {
   const { root, problems } = parseYaml(text);
   if (!root) return { problems, findings: [] };
   try {
-    const { data, fills, findings } = expand(root, variables);
+    const { data, fills, findings } = expand(root, variables && { ...options, variables });
     const damage = new Damage();
     for (const { at } of findings) damage.add(at);
     const { description, findings: unfit } = validateShape(data, { root, damage });

@@ -10,6 +10,8 @@ export interface ScalarNode {
   /** The text as written, less quotes and escapes, with no variable filled in. */
   written: string;
   quoted: boolean;
+  /** Such as `int`, for `!!int`. It is applied once the variables are filled in. */
+  tag?: string;
 }
 
 interface ListNode {

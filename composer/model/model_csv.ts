@@ -39,17 +39,26 @@ export function cellText(cell: string): string {
   return cell.startsWith("'") && FORMULA.test(cell) ? cell.slice(1) : cell;
 }
 
-function nodeRow({ id, kind, label, name, missing }: ModelNode): string[] {
+/** What Bulkhead itself writes in a node's EXTRA. */
+export function ownExtra({ name, missing }: Pick<ModelNode, "name" | "missing">): string {
   const extra = JSON.stringify({ name: name && printable(name), missing });
-  return [NODE_TYPES[kind], id, label, "", "", "", extra === "{}" ? "" : extra];
+  return extra === "{}" ? "" : extra;
 }
 
-function edgeRow({ kind, from, to, type }: ModelEdge): string[] {
-  return ["", "", type ?? "NONE", EDGE_TYPES[kind], from, to, ""];
+function nodeRow(node: ModelNode): string[] {
+  const { id, kind, label, unnamed, extra = ownExtra(node) } = node;
+  return [NODE_TYPES[kind], id, unnamed ? "" : label, "", "", "", extra];
 }
 
-function cell(value: string): string {
-  const shown = printable(value);
-  const text = FORMULA.test(shown) ? `'${shown}` : shown;
-  return /[",;\t]|^\s|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+function edgeRow({ kind, from, to, type, data, extra = "" }: ModelEdge): string[] {
+  return ["", "", type ?? data ?? "NONE", EDGE_TYPES[kind], from, to, extra];
+}
+
+/** Another tool's EXTRA may be a negative number, or JSON on several lines. */
+function cell(value: string, column: number): string {
+  const isExtra = COLUMNS[column] === "EXTRA";
+  const shown = isExtra ? value.split("\n").map(printable).join("\n") : printable(value);
+  const isNumber = isExtra && /^-\d+(\.\d+)?$/.test(shown);
+  const text = FORMULA.test(shown) && !isNumber ? `'${shown}` : shown;
+  return /[",;\t\n]|^\s|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }

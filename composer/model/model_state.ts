@@ -13,6 +13,10 @@ export interface ModelNode {
   name?: string;
   /** Set on a PD whose servers did not answer in time: its resources are not in the graph. */
   missing?: true;
+  /** What another tool wrote in the CSV's EXTRA. */
+  extra?: string;
+  /** The CSV gave the PD no name, so its label is its id. */
+  unnamed?: true;
 }
 
 export interface ModelEdge {
@@ -21,4 +25,7 @@ export interface ModelEdge {
   to: string;
   /** On a request: the resource type asked for, or the service if it gives out none. */
   type?: string;
+  /** What another tool wrote in the CSV's DATA, other than a request's type or `NONE`. */
+  data?: string;
+  extra?: string;
 }

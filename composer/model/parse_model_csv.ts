@@ -1,6 +1,6 @@
 import { CsvError, parse } from "csv-parse/sync";
 import { Failure } from "../base/errors.ts";
-import { cellText, COLUMNS, EDGE_TYPES, NODE_TYPES } from "./model_csv.ts";
+import { cellText, COLUMNS, EDGE_TYPES, NODE_TYPES, ownExtra } from "./model_csv.ts";
 import type { ModelEdge, ModelNode, ModelState } from "./model_state.ts";
 
 type Row = Record<typeof COLUMNS[number], string>;
@@ -33,7 +33,7 @@ export function parseModelCsv(text: string, file: string): ModelState {
     else if (first.node.kind !== item.kind || first.node.label !== item.label) {
       const was = `${NODE_TYPES[first.node.kind]} "${first.node.label}"`;
       throw fail(line, `the id "${item.id}" already belongs to ${was}, on line ${first.line}`);
-    }
+    } else if (item.extra && !first.node.extra && !ownExtra(first.node)) first.node = item;
   });
 
   edges.forEach(({ from, to }, index) => {
@@ -109,24 +109,33 @@ function readNode({ NODE_TYPE, NODE_ID, DATA, EXTRA }: Row): ModelNode | string 
   if (!kind) return mustBe("NODE_TYPE", NODE_TYPES, NODE_TYPE);
   if (!NODE_ID) return "the node has no NODE_ID";
   if (!DATA && kind !== "pd") return `the node "${NODE_ID}" has no type in DATA`;
-  return { id: NODE_ID, kind, label: DATA || NODE_ID, ...readExtra(EXTRA) };
+  return {
+    id: NODE_ID,
+    kind,
+    label: DATA || NODE_ID,
+    ...!DATA && { unnamed: true },
+    ...readExtra(EXTRA),
+  };
 }
 
-function readEdge({ EDGE_TYPE, EDGE_FROM: from, EDGE_TO: to, DATA }: Row): ModelEdge | string {
+function readEdge(row: Row): ModelEdge | string {
+  const { EDGE_TYPE, EDGE_FROM: from, EDGE_TO: to, DATA, EXTRA } = row;
   const kind = EDGE_KINDS.get(EDGE_TYPE.toUpperCase());
   if (!kind) return mustBe("EDGE_TYPE", EDGE_TYPES, EDGE_TYPE);
   if (!from || !to) return `the edge has no ${from ? "EDGE_TO" : "EDGE_FROM"}`;
-  return kind === "request" && DATA ? { kind, from, to, type: DATA } : { kind, from, to };
+  const data = kind === "request" && DATA ? { type: DATA } : DATA !== "NONE" && { data: DATA };
+  return { kind, from, to, ...data, ...EXTRA && { extra: EXTRA } };
 }
 
-/** Other tools put anything in EXTRA, so only what `modelCsv` writes there is read. */
-function readExtra(extra: string): Pick<ModelNode, "name" | "missing"> {
-  if (!/^\{"(name|missing)":/.test(extra)) return {};
+/** Other tools put anything in EXTRA, and all but what `modelCsv` writes is kept as text. */
+function readExtra(extra: string): Pick<ModelNode, "name" | "missing" | "extra"> {
+  if (!/^\{"(name|missing)":/.test(extra)) return extra ? { extra } : {};
   try {
     const { name, missing } = JSON.parse(extra);
-    return { ...(typeof name === "string" && { name }), ...(missing === true && { missing }) };
+    const own = { ...typeof name === "string" && { name }, ...missing === true && { missing } };
+    return ownExtra(own) === extra ? own : { ...own, extra };
   } catch {
-    return {};
+    return { extra };
   }
 }
 

@@ -7,20 +7,35 @@ export interface Similarity {
   shared: number;
   /** How many at least one of them reaches; never 0. */
   total: number;
+  /** The same in pages, for memory objects that all state their size. */
+  pages?: { shared: number; total: number };
+}
+
+/** CellulOS writes a memory object's EXTRA as ADDRESS_PAGES_BITS, and its other tools as JSON. */
+const PAGES = /^[^_]*_(\d{1,15})_|"num_pages":\s*"?(\d{1,15})\b/;
+
+/** From 0, if the two share nothing of the type, to 1. */
+export function rsiOf(similarity: Similarity): number {
+  const { shared, total } = similarity.pages ?? similarity;
+  return shared / total;
 }
 
 /** The two terms of the RSI, for each type that either PD reaches, in the order of the types. */
 export function resourceSimilarity(model: ModelIndex, a: ModelNode, b: ModelNode): Similarity[] {
   const [ofA, ofB] = [reach(model, a), reach(model, b)];
-  const types = new Map<string, Similarity>();
-  for (const node of ofA.union(ofB)) {
-    if (node.kind !== "resource") continue;
-    const counts = types.get(node.label) ?? { type: node.label, shared: 0, total: 0 };
-    types.set(node.label, counts);
-    counts.total++;
-    if (ofA.has(node) && ofB.has(node)) counts.shared++;
-  }
-  return [...types.values()].sort((x, y) => x.type < y.type ? -1 : 1);
+  const resources = [...ofA.union(ofB)].filter(({ kind }) => kind === "resource");
+  return Array.from(Map.groupBy(resources, ({ label }) => label), ([type, all]): Similarity => {
+    const shared = all.filter((node) => ofA.has(node) && ofB.has(node));
+    const pages = type === "MO" && { shared: pagesOf(shared), total: pagesOf(all) };
+    const counts = { type, shared: shared.length, total: all.length };
+    return pages && pages.total > 0 ? { ...counts, pages } : counts;
+  }).sort((x, y) => x.type < y.type ? -1 : 1);
+}
+
+/** NaN if one of them does not say. */
+function pagesOf(objects: ModelNode[]): number {
+  return objects.map(({ extra = "" }) => PAGES.exec(extra))
+    .reduce((sum, match) => sum + Number(match?.[1] ?? match?.[2]), 0);
 }
 
 function reach(model: ModelIndex, pd: ModelNode): Set<ModelNode> {

@@ -29,8 +29,17 @@ export interface Plan {
   cleanup: CleanupPolicy;
   capabilities: { name: string; permissions: Permissions }[];
   pds: PdPlan[];
+  /** The env files and each `${file:…}`, if there are any. No bundle may take one. */
+  secretFiles?: SecretFile[];
   /** What variables put into its names, paths and hosts, and what output must show instead. */
   masks: [value: string, shown: string][];
+}
+
+export interface SecretFile {
+  /** With links resolved. */
+  path: string;
+  /** How output names it. */
+  shown: string;
 }
 
 export interface PdPlan {
@@ -57,7 +66,7 @@ export interface PdPlan {
   fetch?: { rde: string; bundle: Bundle };
   restart: RestartRule;
   limits: { memory: number; unresponsive: number; startup: number; shutdown: number };
-  /** The names of the variables that were filled into its `args` and each `config`. */
+  /** The names of the variables that were filled into its `args`, `env` and each `config`. */
   variables: string[];
 }
 

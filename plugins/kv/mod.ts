@@ -1,7 +1,7 @@
 /** The protocol of `std:kv`: stores of values by key. */
 import * as z from "zod";
 import { defineProtocol, defineResource } from "bulkhead";
-import { isValue, MAX_DEPTH, type Value } from "./value.ts";
+import { isValue, MAX_DEPTH, type Stored, type Value } from "./value.ts";
 
 export type { Value };
 
@@ -9,11 +9,11 @@ export type { Value };
 const text = z.string().max(1024).refine((text) => text.isWellFormed(), "it has a lone surrogate");
 const key = text.min(1);
 const VALUES = `bytes, or JSON (no Date, Map or NaN) nested at most ${MAX_DEPTH} deep`;
-const value = z.custom<Value>(isValue, `expected ${VALUES}`);
+const value = z.custom(isValue, `expected ${VALUES}`) as z.ZodType<Stored, Value>;
 const entry = z.strictObject({ key, value });
 const change = z.union([entry, z.strictObject({ key, delete: z.literal(true) })]);
 
-export type Change = z.infer<typeof change>;
+export type Change = z.input<typeof change>;
 
 export const Store = defineResource("STORE", {
   get: { input: key, output: value.optional(), description: "The value of a key, if it has one." },

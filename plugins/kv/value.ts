@@ -1,6 +1,11 @@
 /** What a store can hold. */
 export type Value = Json | Uint8Array;
 
+/** A value as it is read back: a copy of the reader's own, with no `undefined` in it. */
+export type Stored = StoredJson | Uint8Array<ArrayBuffer>;
+
+type StoredJson = null | boolean | number | string | StoredJson[] | { [key: string]: StoredJson };
+
 type Json =
   | null
   | boolean

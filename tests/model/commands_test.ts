@@ -41,6 +41,14 @@ Deno.test("metrics reads thousands of rows, of types that are only names", async
   assert.equal(fr, null);
 });
 
+Deno.test("a model is known by its header, and memory objects weigh their pages", async () => {
+  const rows = ["PD,a,a", "PD,b,b", "RESOURCE,M1,MO,,,,0x0_3_12", "RESOURCE,M2,MO,,,,0x8_37_12"];
+  const holds = ["a,M1", "b,M1", "b,M2"].map((ends) => `,,NONE,HOLD,${ends},`);
+  using files = folder({ "run.output": ["Booting: done", HEADER, ...rows, ...holds].join("\n") });
+  const printed = await succeed(["metrics", files.join("run.output"), "a", "b"]);
+  assert.match(printed, /^RSI MO {2}0\.0750 {2}\(3 of 40 pages shared\)/);
+});
+
 Deno.test("metrics finds a name however its accents are stored", async () => {
   using files = folder({ "m.csv": `${HEADER}\nPD,PD_1,cafe\u0301\nPD,PD_2,th\u00e9\n` });
   const args = ["metrics", files.join("m.csv"), "caf\u00e9", "the\u0301", "--json"];

@@ -72,7 +72,25 @@ Deno.test("a CSV reads the same however it was saved", () => {
     quotedJsonInExtra: clean.replace(/^(RESOURCE,.*)$/gm, '$1"{""va"": ""0x1"",\n ""n"": 2}"'),
     permissionsOnHolds: clean.replaceAll("NONE,HOLD", "RWX,HOLD"),
   };
-  for (const [name, text] of Object.entries(forms)) assert.deepEqual(read(text), STORAGE, name);
+  const plain = ({ extra: _extra, data: _data, ...item }) => item;
+  for (const [name, text] of Object.entries(forms)) {
+    const { nodes, edges } = read(text);
+    assert.deepEqual({ nodes: nodes.map(plain), edges: edges.map(plain) }, STORAGE, name);
+  }
+});
+
+Deno.test("another tool's cells are written back as they were read", () => {
+  const text = `${HEADER}
+PD,PD_1,,,,,"{""name"":""init"",""uid"":0}"
+PD,PD_2,b,,,,-1
+RESOURCE,MO_1,MO,,,,0x1000_1_12
+RESOURCE,MO_2,MO,,,,"{""a"": 1,
+ ""b"": 2}"
+,,RWX,HOLD,PD_1,MO_1,shared
+,,,MAP,MO_1,MO_2,
+,,MO,REQUEST,PD_1,PD_2,x
+`;
+  assert.equal(modelCsv(read(text)), text);
 });
 
 Deno.test("a bad CSV is refused with its line and the cause", () => {

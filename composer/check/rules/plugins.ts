@@ -6,7 +6,8 @@ import { masksOf } from "../../description/masks.ts";
 import type { Finding } from "../../description/finding.ts";
 import { follow, formatPath } from "../../description/tree.ts";
 import { isDenial, withoutFlagAdvice } from "../../sandbox/denial.ts";
-import { type Built, isOrdinaryScript, type Plugin, sourceFolders } from "../build_plugins.ts";
+import { concerns } from "../fit_config.ts";
+import { type Built, configFills, isOrdinaryScript, type Plugin, sourceFolders } from "../build_plugins.ts";
 import { displayPath, kindOnDisk } from "../../base/paths.ts";
 
 const RELATIVE = "paths are relative to the description's folder, with / between their parts";
@@ -127,16 +128,23 @@ export function* badConfig(built: Built): Iterable<Finding> {
     const { manifest, configIssues = [], role, at, configAt } = plugin;
     if (manifest?.kind !== role || !manifest.hasConfig || configIssues.length === 0) continue;
     const conceal = concealFor(built, [plugin]);
-    for (const { path, message, known } of configIssues) {
+    const unknown = configFills(built, plugin).filter(({ hasPlaceholder }) => hasPlaceholder);
+    for (const issue of configIssues) {
+      if (unknown.some((fill) => concerns(issue, fill))) continue;
+      const { path, message, known } = issue;
       const place = [...configAt, ...path];
       const name = formatPath(place);
-      const missing = !follow(built.root, place).found;
+      const { node, found } = follow(built.root, place);
+      const missing = !found;
+      const wantsText = found && node.kind === "scalar" && !node.quoted &&
+        /expected string, received (number|boolean)/.test(message);
+      const advice = missing ? "add it; " : wantsText ? "put it in quotes; " : "";
       yield {
         code: "bad-config",
         message: `${missing ? conceal(name) : name} does not fit the plugin's schema: ${
           conceal(message)
         }`,
-        hint: `${missing ? "add it; " : ""}see the config schema of ${built.quote(at)}`,
+        hint: `${advice}see the config schema of ${built.quote(at)}`,
         at: place,
         ...known && { onKey: true, choices: () => known.map(conceal) },
       };
@@ -145,10 +153,9 @@ export function* badConfig(built: Built): Iterable<Finding> {
 }
 
 /** A plugin has seen its config, and may repeat it in anything that it says. */
-function concealFor({ fillsOf, concealPaths }: Built, plugins: Plugin[]): (text: string) => string {
-  const fills = plugins.flatMap(({ at }) => fillsOf(at)).filter(({ at }) => at[2] === "config");
-  const conceal = concealer(masksOf(fills));
-  return (text) => concealPaths(conceal(text));
+function concealFor(built: Built, plugins: Plugin[]): (text: string) => string {
+  const conceal = concealer(masksOf(plugins.flatMap((plugin) => configFills(built, plugin))));
+  return (text) => built.concealPaths(conceal(text));
 }
 
 function neighbours(path: string): string[] {

@@ -63,6 +63,26 @@ export function* writableCode(built: Built): Iterable<Finding> {
   }
 }
 
+/** SQLite's lock belongs to the process, and goes when any code there closes the file. */
+export function* sharedDatabases({ hosted, grantsOf }: Built): Iterable<Finding> {
+  for (const [pd, plugins] of hosted) {
+    const neighbour = plugins.find(({ entry }) => !/^std:(?!hostfs$)/.test(entry));
+    if (!neighbour || !grantsOf(pd).some(({ kind }) => kind === "read")) continue;
+    for (const { entry, name, config, configAt } of plugins) {
+      if (entry !== "std:kv" || Object(config).path === undefined) continue;
+      const other = neighbour.role === "main" ? "a main" : `the server "${neighbour.name}"`;
+      yield {
+        ...warning("shared-database", [...configAt, "path"], {
+          message: `the std:kv server "${name}" shares the PD "${pd}" with ${other}, ` +
+            "which unlocks the database for other programs if it opens that file",
+          hint: "give std:kv a PD of its own",
+        }),
+        advice: true,
+      };
+    }
+  }
+}
+
 export function* exposedInternals(built: Built): Iterable<Finding> {
   const grants = fileGrants(built);
   if (grants.length === 0) return;

@@ -1,0 +1,73 @@
+/** A PD's own variables, and the files that secrets are read from. */
+import { join } from "node:path";
+import { isWithin, realPath, upwardFrom } from "../../base/paths.ts";
+import type { Finding } from "../../description/finding.ts";
+import { isReservedVariable } from "../../plan/env_grants.ts";
+import { isFileGrant, type Subject } from "../subject.ts";
+
+export function* badPdVariables({ description }: Subject): Iterable<Finding> {
+  for (const [pd, { env }] of description.pds) {
+    for (const [name, value] of env) {
+      const at = ["pds", pd, "env", name];
+      const bad = (code: string, message: string, hint: string): Finding => (
+        { code, message, hint, at, onKey: true }
+      );
+      if (!/^[^=*,\s\p{Cc}]+$/u.test(name)) {
+        const message = `"${name}" is not the name of an environment variable`;
+        yield bad("bad-env", message, "use letters, digits and _");
+      } else if (isReservedVariable(name)) {
+        const message = `${name} would configure the runtime itself, so no PD can be given it`;
+        yield bad("bad-env", message, "remove it, or pass the value through config");
+      } else if (value.includes("\0")) {
+        yield bad("bad-value", `the value of ${name} has a NUL character`, "remove it");
+      }
+    }
+  }
+}
+
+/** A PD that could replace the file, or a link on the way to it, would choose what is read. */
+export function* writableSecrets(subject: Subject): Iterable<Finding> {
+  const { description, fills, scans, grantsOf } = subject;
+  const named = fills.filter(({ files }) => files.length > 0);
+  if (named.length === 0) return;
+  const writable = [...description.pds].filter(([, { embedded }]) => !embedded).flatMap(([pd]) =>
+    grantsOf(pd).filter(({ kind }) => kind === "write").flatMap((grant) => {
+      const scan = isFileGrant(grant) ? scans.get(grant.path)! : { real: "/", links: [] };
+      return [scan.real, ...scan.links.map(({ target }) => target)]
+        .map((top) => ({ top, pd, capability: grant.capability }));
+    })
+  );
+  for (const { files, at } of named) {
+    const places = files.flatMap((file) => placesOnTheWay(file));
+    const writer = writable.find(({ top }) => places.some((place) => isWithin(place, top)));
+    if (!writer) continue;
+    yield {
+      code: "writable-secret",
+      message: `the PD "${writer.pd}" can write the file of ${subject.quote(at)}, ` +
+        `by its capability "${writer.capability}"`,
+      hint: "keep the file outside every folder that a PD can write",
+      at,
+    };
+  }
+}
+
+const MOST_LINKS = 40;
+
+/** Where the file really is, and where each link really is that leads to it. */
+function placesOnTheWay(path: string, followed = 0): string[] {
+  for (const step of [...upwardFrom(path)].reverse()) {
+    const target = followed < MOST_LINKS && linkTarget(step);
+    if (!target) continue;
+    const next = join(target.startsWith("/") ? "/" : join(step, ".."), target);
+    return [step, ...placesOnTheWay(join(next, path.slice(step.length)), followed + 1)];
+  }
+  return [realPath(path)];
+}
+
+function linkTarget(path: string): string | undefined {
+  try {
+    return Deno.readLinkSync(path);
+  } catch {
+    return undefined;
+  }
+}
