@@ -61,12 +61,13 @@ export async function buildPlugins(
   const byEntry = Map.groupBy(plugins.filter(({ unusable }) => !unusable), ({ entry }) => entry);
   const sources = sourceFolders(subject).filter((path) => kindOnDisk(path) === "folder");
   const forbiddenTo = forbiddenPaths(subject);
+  const secrets = subject.secretFiles.map(({ path }) => path);
   let finished = 0;
   const report = () => progress?.(`bundling plugins (${finished} of ${byEntry.size})`);
   report();
   await Promise.all([...byEntry].map(async ([entry, users]) => {
     const forbidden = forbiddenTo(users.map(({ pd }) => pd));
-    const result = await bundle(entry, { description: subject.file, sources, forbidden });
+    const result = await bundle(entry, { description: subject.file, sources, forbidden, secrets });
     if (result.ok) await learn(result.bundle, users, subject);
     else users[0].bundleProblems = result.problems;
     finished++;

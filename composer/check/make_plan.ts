@@ -32,11 +32,15 @@ export function makePlan(built: Built): Plan {
 }
 
 function planPd(built: Built, name: string): PdPlan {
-  const { args, env, rdes, start, spawns, embedded, restart, limits } = built.description.pds.get(name)!;
+  const { args, env, rdes, start, spawns, embedded, restart, limits } = built.description.pds.get(
+    name,
+  )!;
   const main = built.hosted.get(name)?.find(({ role, bundle }) => role === "main" && bundle);
   const servers = built.serversOf(name);
   const fills = [["pds", name], ...servers.map((name) => ["servers", name])].flatMap(built.fillsOf);
-  const variables = fills.filter(({ at }) => reachesPlugin(at)).flatMap(({ used }) => used.map(([name]) => name));
+  const variables = fills.filter(({ at }) => reachesPlugin(at)).flatMap(({ used }) =>
+    used.map(([name]) => name)
+  );
   return {
     name,
     identity: identityOf(built.description, name),

@@ -9,7 +9,7 @@ import { follow } from "../description/tree.ts";
 import { printableJson } from "../base/printable.ts";
 import { Failure, UsageError } from "../base/errors.ts";
 import type { Arguments, Command } from "./command.ts";
-import { checkWithProgress, CHECK_FLAGS, printDiagnostics, checkOptions } from "./load_plan.ts";
+import { CHECK_FLAGS, checkOptions, checkWithProgress, printDiagnostics } from "./load_plan.ts";
 
 export default {
   usage: "FILE",

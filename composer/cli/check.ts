@@ -7,7 +7,7 @@ import { kindOnDisk } from "../base/paths.ts";
 import { printable, printableJson } from "../base/printable.ts";
 import { Failure } from "../base/errors.ts";
 import type { Command } from "./command.ts";
-import { checkWithProgress, CHECK_FLAGS, checkOptions } from "./load_plan.ts";
+import { CHECK_FLAGS, checkOptions, checkWithProgress } from "./load_plan.ts";
 
 export default {
   usage: "FILE...",

@@ -2,7 +2,7 @@ import { PICTURE_FORMATS } from "../model/diagram.ts";
 import { planDiagram } from "../model/plan_diagram.ts";
 import { renderDiagram } from "../model/render_diagram.ts";
 import type { Command } from "./command.ts";
-import { loadPlan, CHECK_FLAGS } from "./load_plan.ts";
+import { CHECK_FLAGS, loadPlan } from "./load_plan.ts";
 
 export default {
   usage: "FILE",

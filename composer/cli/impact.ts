@@ -4,7 +4,7 @@ import { nearest } from "../description/nearest.ts";
 import { printableJson } from "../base/printable.ts";
 import { Failure } from "../base/errors.ts";
 import type { Command } from "./command.ts";
-import { loadPlan, CHECK_FLAGS } from "./load_plan.ts";
+import { CHECK_FLAGS, loadPlan } from "./load_plan.ts";
 
 export default {
   usage: "FILE PD",

@@ -25,7 +25,9 @@ interface EnvFile {
 /** A `${NAME}` is taken from `environment`, or else from the lines above, or else from `earlier`. */
 export function parseEnvFile(
   text: string,
-  { environment, earlier }: Partial<Record<"environment" | "earlier", ReadonlyMap<string, string>>> = {},
+  { environment, earlier }: Partial<
+    Record<"environment" | "earlier", ReadonlyMap<string, string>>
+  > = {},
 ): EnvFile | { fault: string; line: number } {
   const entries = new Map<string, string>();
   const unset: EnvFile["unset"] = [];

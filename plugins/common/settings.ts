@@ -14,6 +14,9 @@ export const spaceName = z.string()
 /** The spaces that a server creates besides its default one. */
 export const spaceNames = z.array(spaceName).default([]);
 
-function quantity(parse: (text: string) => number | undefined, help: string): z.ZodType<number, string> {
+function quantity(
+  parse: (text: string) => number | undefined,
+  help: string,
+): z.ZodType<number, string> {
   return z.string(help).transform((text) => parse(text) ?? 0).pipe(z.number().min(1, help));
 }

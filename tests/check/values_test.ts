@@ -16,7 +16,8 @@ const TYPED = `import * as z from "zod";
     either: z.union([z.string(), z.number()]), pair,
   }).partial() });`;
 
-const withConfig = (config) => `${HEAD}pds:\n  app:\n    main: typed.ts\n    config:\n      ${config}`;
+const withConfig = (config) =>
+  `${HEAD}pds:\n  app:\n    main: typed.ts\n    config:\n      ${config}`;
 
 Deno.test("the plugin's schema decides a variable's type", async () => {
   using shop = workshop({ "typed.ts": TYPED });
@@ -135,7 +136,8 @@ Deno.test("no PD may be able to redirect a secret's file, and no bundle may take
   using shop = workshop({
     "private/token.json": '"x"',
     "data/keep": "",
-    "thief.ts": 'import token from "./private/token.json" with { type: "json" }; console.log(token);',
+    "thief.ts":
+      'import token from "./private/token.json" with { type: "json" }; console.log(token);',
   });
   Deno.symlinkSync("../private", shop.join("data/hop"));
   Deno.symlinkSync("data/hop/token.json", shop.join("token"));

@@ -7,7 +7,13 @@ import type { Finding } from "../../description/finding.ts";
 import { follow, formatPath } from "../../description/tree.ts";
 import { isDenial, withoutFlagAdvice } from "../../sandbox/denial.ts";
 import { concerns } from "../fit_config.ts";
-import { type Built, configFills, isOrdinaryScript, type Plugin, sourceFolders } from "../build_plugins.ts";
+import {
+  type Built,
+  configFills,
+  isOrdinaryScript,
+  type Plugin,
+  sourceFolders,
+} from "../build_plugins.ts";
 import { displayPath, kindOnDisk } from "../../base/paths.ts";
 
 const RELATIVE = "paths are relative to the description's folder, with / between their parts";
