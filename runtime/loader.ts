@@ -30,13 +30,20 @@ const control: ControlChannel = {
   },
 };
 
-process.once("message", async (first: string) => {
-  process.on("message", (text: string, handle: unknown) => {
-    // The composer sends a socket only once this has come back.
-    if (text === "") return post(text, () => {});
-    deliver(JSON.parse(text) as ComposerMessage, handle ? socketTransport({ handle }) : undefined);
-  });
-  await confine(JSON.parse(first) as Confinement);
+let starting: Promise<void> | undefined;
+
+process.on("message", (text: string, handle: unknown) => {
+  // The composer sends its first message, or a socket, only once this has come back.
+  if (text === "") post(text, () => {});
+  else if (!starting) starting = start(JSON.parse(text));
+  else {deliver(
+      JSON.parse(text) as ComposerMessage,
+      handle ? socketTransport({ handle }) : undefined,
+    );}
+});
+
+async function start(confinement: Confinement): Promise<void> {
+  await confine(confinement);
   reportDenials();
   new Runtime({
     control,
@@ -47,7 +54,7 @@ process.once("message", async (first: string) => {
     },
     exit,
   });
-});
+}
 
 /** A plugin may catch a denial and say nothing, so it is noticed as Deno names the error. */
 function reportDenials(): void {

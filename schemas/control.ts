@@ -170,20 +170,12 @@ export type PdAnswers = {
   [Type in keyof typeof pdAnswerSchemas]: z.infer<typeof pdAnswerSchemas[Type]>;
 };
 
-/** The first message to a PD's process: how it shuts itself in before it loads any plugin. */
+/** The first message to a PD's process: what it does before it loads any plugin. */
 export interface Confinement {
-  libc: string;
-  /** Whether the PD's own `ffi` grant covers the C library. */
-  keepLibc: boolean;
-  composerPid: number;
-  /** Whether any grant gives it cause to write to a file. */
-  mayWrite: boolean;
-  /** All that the process may open for reading; absent if its grants make a list pointless. */
-  readable?: string[];
-  /** With `readable`: the folders in which the process may create files. */
-  writable?: string[];
-  /** Whether `readable` is wider than the PD's grants. */
-  approximate: boolean;
+  /** For a PD that can have children: the C library, and whether the PD may go on using it. */
+  libc?: { path: string; keep: boolean };
+  /** Set where the kernel would let it read more than Deno does. */
+  refuseWorkers: boolean;
   variables: [name: string, value: string][];
 }
 

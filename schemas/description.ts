@@ -30,6 +30,8 @@ const grants = {
   net: grant("Hosts to connect to or listen on, each as HOST or HOST:PORT"),
   env: grant("Environment variables that may be read, of which a name may end in *"),
   sys: grant("Kinds of system information, such as hostname or cpus"),
+  exec: grant("Programs that may be started inside the sandbox, by name or path"),
+  native: grant("Packages whose addons, or paths of libraries, may be loaded inside the sandbox"),
   run: grant("Programs that may be started, which run outside the sandbox"),
   ffi: grant("Native libraries that may be loaded, which run outside the sandbox"),
 };
@@ -92,6 +94,8 @@ const pd = section({
     unresponsive: duration.prefault("30s").describe("How long its event loop may be blocked."),
     startup: duration.prefault("30s").describe("How long it may take to become ready."),
     shutdown: delay.prefault("5s").describe("How long it may take to stop before it is killed."),
+    cpuTime: duration.optional().describe("How much processor time it and its children may use."),
+    lifetime: duration.optional().describe("How long it may run."),
   }).prefault({}).describe("The bounds past which the PD is killed."),
 });
 
@@ -142,7 +146,8 @@ const depth = z.union([z.literal("all"), integer(0, MILLION)], {
 
 const assertion = fields({
   pds: list(text).describe("The PDs that this assertion is about."),
-  neverHas: list(choice("read", "write", "net", "env", "sys", "run", "ffi")).prefault([])
+  neverHas: list(choice("read", "write", "net", "env", "sys", "run", "ffi", "exec", "native"))
+    .prefault([])
     .describe("Kinds of permission that these PDs must not have."),
   neverReaches: texts.describe("Servers that these PDs must not reach by any path."),
 });
@@ -152,6 +157,8 @@ export const descriptionSchema = fields({
   name: text.describe("The system's name."),
   sources: texts.describe("Further folders that bundles may import from."),
   stay: flag.default(false).describe("Keep running after every main has ended."),
+  sandbox: choice("best", "kernel").default("best")
+    .describe("With kernel, refuse to boot on a machine that cannot enforce every protection."),
   capabilities: named(section(grants)).prefault({})
     .describe("Names that grant Deno permissions, are tested by policies, or both."),
   pds: named(pd).describe("The protection domains: one sandboxed process each."),

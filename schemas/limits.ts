@@ -34,6 +34,10 @@ export const LIMITS = {
   /** Connects and the like that one PD has waiting at the composer. */
   controlRequests: 4096,
 
+  /** In one PD, with its children. */
+  processes: 64,
+  threads: 4096,
+
   logLineLength: 16 * KiB,
   logLinesPerSecond: 10_000,
   logBytesPerSecond: 4 * MiB,

@@ -1,5 +1,5 @@
 /** The plans of the PDs that run in the test's process. */
-import type { Bundle, PdPlan } from "../composer/plan/plan.ts";
+import { type Bundle, NO_LINKS, type PdPlan } from "../composer/plan/plan.ts";
 import { describe } from "../runtime/describe.ts";
 import { descriptionSchema } from "../schemas/description.ts";
 import type { Manifest } from "../schemas/manifest.ts";
@@ -16,7 +16,7 @@ export function emptyPd(name: string): PdPlan {
     ...{ name, start, restart, limits },
     identity: { pd: name, sid: name, capabilities: [] },
     permissions: {},
-    linkTargets: [],
+    links: NO_LINKS,
     args: [],
     servers: [],
     rdes: [],

@@ -1,6 +1,6 @@
 /** Runs a PD in the test's own process, behind the same interface as a sandboxed one. */
 import type { Exit } from "../composer/sandbox/launch.ts";
-import { closeDescriptor } from "../composer/sandbox/libc.ts";
+import type { ChannelEnd } from "../composer/sandbox/launcher.ts";
 import type { Launcher } from "../composer/sandbox/pd_link.ts";
 import type { ControlChannel } from "../runtime/wire/composer_link.ts";
 import { Runtime } from "../runtime/runtime.ts";
@@ -32,12 +32,12 @@ export function localLauncher(definition: object): Launcher {
       else composer.message(copy);
     }
 
-    async function toRuntime(message: ComposerMessage, fd?: number): Promise<void> {
+    async function toRuntime(message: ComposerMessage, socket?: ChannelEnd): Promise<void> {
       const copy = asSent(message);
       await undefined;
-      if (ended) return fd === undefined ? undefined : closeDescriptor(fd);
+      if (ended) return socket?.close();
       if (copy.type === "answer") unanswered.delete(copy.id);
-      deliver(copy, fd === undefined ? undefined : breakable(fd, channels));
+      deliver(copy, socket && breakable(socket, channels));
     }
 
     function failRequests(): void {
@@ -47,7 +47,7 @@ export function localLauncher(definition: object): Launcher {
     }
 
     /** A real process takes its sockets and promises with it. This one must let go of each. */
-    async function end(exit: Omit<Exit, "outOfMemory">): Promise<void> {
+    async function end(exit: Exit): Promise<void> {
       // As with a real process, the exit is heard of later than the kill, and after its last words.
       await undefined;
       if (ended) return;
@@ -55,7 +55,7 @@ export function localLauncher(definition: object): Launcher {
       for (const sever of [...channels]) sever();
       runtime.abandon();
       failRequests();
-      composer.exit({ ...exit, outOfMemory: false });
+      composer.exit(exit);
     }
 
     return { pid: Deno.pid, send: toRuntime, signal: (signal) => end({ code: null, signal }) };
@@ -63,13 +63,13 @@ export function localLauncher(definition: object): Launcher {
 }
 
 /** A transport that, when broken, sends nothing more and tells its own side that it has ended. */
-function breakable(fd: number, channels: Set<() => void>): Transport {
-  const socket = socketTransport({ fd });
+function breakable(end: ChannelEnd, channels: Set<() => void>): Transport {
+  const socket = socketTransport(end.source);
   let listener: Parameters<Transport["receive"]>[0] | undefined;
   const close = (): void => {
     if (!channels.delete(sever)) return;
     if (listener) socket.close();
-    else closeDescriptor(fd);
+    else end.close();
   };
   const sever = (): void => {
     close();

@@ -2,7 +2,7 @@ import { stopEsbuild } from "../composer/bundle/esbuild_service.ts";
 import { textLine } from "../composer/cli/event_log.ts";
 import type { ModelState } from "../composer/model/model_state.ts";
 import type { Plan } from "../composer/plan/plan.ts";
-import { preloadLibc } from "../composer/sandbox/libc.ts";
+import { launcher } from "../composer/sandbox/choose_launcher.ts";
 import { Changes } from "../composer/supervisor/changes.ts";
 import { createSystem } from "../composer/supervisor/supervisor.ts";
 import type { PdStatus, System, SystemEvent } from "../composer/supervisor/system.ts";
@@ -22,7 +22,7 @@ const WAIT_MS = 30_000;
 const KEPT_LINES = 10_000;
 
 // The C library stays open for good, so the first test to need it would be blamed for a leak.
-if (Deno.build.os === "linux") preloadLibc();
+launcher().lacks();
 
 export async function runSystem(
   checked: Plan,

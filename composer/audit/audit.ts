@@ -115,7 +115,7 @@ export function auditPlan(plan: Plan): Audit {
       capabilities: pd.identity.capabilities.map(show),
       hosts: pd.servers.map(({ name }) => show(name)),
       permissions: permissionsOf(pd),
-      linkTargets: pd.linkTargets.map(show),
+      linkTargets: pd.links.read.map(show),
       calls: access.get(pd)!.map(callOf),
       reaches: [...reached.values()].filter(({ server }) => !direct.has(server))
         .map((reach) => ({ server: show(reach.server.name), path: path(reach) })),

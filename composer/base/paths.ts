@@ -52,3 +52,9 @@ export function nearestFolder(path: string): string {
 export function displayPath(path: string, folder: string = Deno.cwd()): string {
   return isAbsolute(path) && isWithin(path, folder) ? relative(folder, path) || "." : path;
 }
+
+/** Whether `path` is a file or, if nothing is there, has a dot in its name as a file's has. */
+export function looksLikeFile(path: string): boolean {
+  const kind = kindOnDisk(path);
+  return kind ? kind === "file" : basename(path).includes(".");
+}

@@ -7,8 +7,7 @@ export function platformProblem({ os, deno }: { os: string; deno: string }): str
     return `Bulkhead needs Deno ${OLDEST_DENO.major}.${OLDEST_DENO.minor} or later, and this is ` +
       `${deno}. Run "deno upgrade".`;
   }
-  if (os !== "linux") {
-    return `Bulkhead's sandbox needs Linux, and this is ${os}. Use a container, a virtual ` +
-      "machine or WSL 2.";
+  if (os === "windows") {
+    return "Bulkhead does not run on Windows itself. Install WSL 2, and run Bulkhead there.";
   }
 }

@@ -5,14 +5,15 @@ import { NO_BUNDLE, NO_MANIFEST } from "../plan/plan.ts";
 import type { PdPlan, Plan, ServerPlan, TemplatePlan } from "../plan/plan.ts";
 import { type Built, sourceFolders } from "./build_plugins.ts";
 import { permissionsOf } from "../description/grants.ts";
-import { isWithinAny, realPath } from "../base/paths.ts";
+import { realPath } from "../base/paths.ts";
 import { forbiddenPaths } from "./forbidden_paths.ts";
-import { isFileGrant } from "./subject.ts";
+import { linkRules, untrustedFolders } from "./link_rules.ts";
 import { identityOf, policyOf } from "./walk.ts";
 
 /** Only for a description in which no rule found an error. */
 export function makePlan(built: Built): Plan {
-  const { description: { name, stay, cleanup, capabilities, pds }, file, folder } = built;
+  const { description: { name, stay, sandbox, cleanup, capabilities, pds }, file, folder } = built;
+  const untrusted = untrustedFolders(built);
   const grants = Map.groupBy(built.grants, ({ capability }) => capability);
   return {
     name,
@@ -20,18 +21,19 @@ export function makePlan(built: Built): Plan {
     folder,
     sources: sourceFolders(built),
     stay,
+    sandbox,
     cleanup,
     capabilities: [...capabilities.keys()].map((name) => ({
       name,
       permissions: permissionsOf(grants.get(name) ?? []),
     })),
-    pds: [...pds.keys()].map((name) => planPd(built, name)),
+    pds: [...pds.keys()].map((name) => planPd(built, name, untrusted)),
     ...built.secretFiles.length > 0 && { secretFiles: built.secretFiles },
     masks: masksOf(built.fills.filter(isShown), folder),
   };
 }
 
-function planPd(built: Built, name: string): PdPlan {
+function planPd(built: Built, name: string, untrusted: string[]): PdPlan {
   const { args, env, rdes, start, spawns, embedded, restart, limits } = built.description.pds.get(
     name,
   )!;
@@ -45,7 +47,7 @@ function planPd(built: Built, name: string): PdPlan {
     name,
     identity: identityOf(built.description, name),
     permissions: permissionsOf(built.grantsOf(name)),
-    linkTargets: linkTargets(built, name),
+    links: linkRules(built, name, untrusted),
     ...main &&
       { main: defined({ bundle: main.bundle!, manifest: main.manifest, config: main.config }) },
     args,
@@ -85,17 +87,6 @@ function planServer({ description, served }: Built, name: string): ServerPlan {
     opaque: manifest ? undefined : true as const,
     policy: policyOf(description, name),
   });
-}
-
-function linkTargets({ grantsOf, scans }: Built, pd: string): string[] {
-  const reads = grantsOf(pd).filter(({ kind }) => kind === "read");
-  if (reads.some(({ text }) => text === true)) return [];
-  const granted = new Set(reads.filter(isFileGrant).map(({ path }) => path));
-  const targets = [...granted].flatMap((path) => {
-    const { real, links } = scans.get(path)!;
-    return [real, ...links.map(({ target }) => target)];
-  });
-  return [...new Set(targets)].filter((path) => !isWithinAny(path, granted));
 }
 
 /** Numbers that no command prints are left out, or each 2 in a path would pass for `workers`. */

@@ -1,3 +1,5 @@
+import { launcher } from "../sandbox/choose_launcher.ts";
+import { admit } from "../sandbox/protections.ts";
 import { serveOperator } from "../supervisor/operator_server.ts";
 import { createSystem } from "../supervisor/supervisor.ts";
 import { UsageError } from "../base/errors.ts";
@@ -41,6 +43,8 @@ export default {
     const log = new Log({
       format: args.value("log-format") as "text" | "json",
     });
+    const weakness = admit(plan, launcher().lacks());
+    if (weakness) log.say(weakness);
     const progress = log.progress(`starting ${plan.name}`);
     system.subscribe((event) => log.event(event));
     const ui = args.has("ui") || port !== undefined

@@ -43,5 +43,6 @@ export function permissionsOf(grants: Grant[]): Permissions {
 
 function isPath(kind: PermissionKind, text: string): boolean {
   if (text === "") return false;
-  return kind === "run" ? text.includes("/") : ["read", "write", "ffi"].includes(kind);
+  if (kind === "run" || kind === "exec") return text.includes("/");
+  return kind === "native" ? /^\.{0,2}(\/|$)/.test(text) : ["read", "write", "ffi"].includes(kind);
 }

@@ -5,11 +5,44 @@
 import type { Manifest } from "../../schemas/manifest.ts";
 import type { Identity, Policy } from "../../schemas/policy.ts";
 
-export const PERMISSION_KINDS = ["read", "write", "net", "env", "sys", "run", "ffi"] as const;
+export const PERMISSION_KINDS = [
+  "read",
+  "write",
+  "net",
+  "env",
+  "sys",
+  "run",
+  "ffi",
+  "exec",
+  "native",
+] as const;
 export type PermissionKind = typeof PERMISSION_KINDS[number];
 
 /** Per kind, a list that is never empty, or `true` for no limit. A kind left out is not granted. */
 export type Permissions = Partial<Record<PermissionKind, string[] | true>>;
+
+/** Such a PD can start programs or load libraries that nothing confines. */
+export function isOutsideWall({ run, ffi }: Permissions): boolean {
+  return run !== undefined || ffi !== undefined;
+}
+
+/** Such a PD runs code that Deno's checks do not see, so the kernel alone holds it. */
+export function runsNativeCode({ exec, native }: Permissions): boolean {
+  return exec !== undefined || native !== undefined;
+}
+
+/** How the kernel treats the symbolic links in a PD's granted folders. */
+export interface LinkRules {
+  /** Where the links that it follows lead, out of its `read` and its `write` grants. */
+  read: string[];
+  write: string[];
+  /** A granted file or missing path is not widened to its folder, which a link could lead to. */
+  exact: boolean;
+  /** The folders that native code can write. A granted path is not followed out of one. */
+  untrusted: string[];
+}
+
+export const NO_LINKS: LinkRules = { read: [], write: [], exact: false, untrusted: [] };
 
 export type Depth = number | "all";
 
@@ -26,6 +59,8 @@ export interface Plan {
   folder: string;
   sources: string[];
   stay: boolean;
+  /** With `kernel`, it does not boot on a machine that lacks a protection. */
+  sandbox: "best" | "kernel";
   cleanup: CleanupPolicy;
   capabilities: { name: string; permissions: Permissions }[];
   pds: PdPlan[];
@@ -47,8 +82,7 @@ export interface PdPlan {
   identity: Identity;
   /** The union of its capabilities' permissions. */
   permissions: Permissions;
-  /** Where the symbolic links under its `read` grants lead, if they lead out of them. */
-  linkTargets: string[];
+  links: LinkRules;
   main?: MainPlan;
   args: string[];
   servers: ServerPlan[];
@@ -65,7 +99,14 @@ export interface PdPlan {
   /** The RDE that its global `fetch` goes through, and the module that sets this up. */
   fetch?: { rde: string; bundle: Bundle };
   restart: RestartRule;
-  limits: { memory: number; unresponsive: number; startup: number; shutdown: number };
+  limits: {
+    memory: number;
+    unresponsive: number;
+    startup: number;
+    shutdown: number;
+    cpuTime?: number;
+    lifetime?: number;
+  };
   /** The names of the variables that were filled into its `args`, `env` and each `config`. */
   variables: string[];
 }

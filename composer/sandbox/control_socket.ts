@@ -3,10 +3,10 @@
  * sockets. Deno's own parent end would read without limit, so this one speaks its format instead:
  * a line of JSON per message. It never waits for the PD, and a PD cannot make it hold much.
  */
-import { Socket } from "node:net";
+import type { Readable } from "node:stream";
 import { LIMITS } from "../../schemas/limits.ts";
 import { Allowance } from "./allowance.ts";
-import { closeDescriptor, sendNow } from "./libc.ts";
+import type { ChannelEnd, ControlWire } from "./launcher.ts";
 
 const NEWLINE = 10;
 const MAX_RETRY_MS = 16;
@@ -16,6 +16,7 @@ const ACKNOWLEDGEMENT = '{"cmd":"NODE_HANDLE_ACK"}';
 /**
  * Deno gives a socket to the first message of the read that brought it, and drops the message that
  * it belongs to. So a socket waits until the PD has echoed this, and its last read is surely over.
+ * The first message waits for an echo too, which shows that Deno has started.
  */
 const ECHO = '""';
 
@@ -24,6 +25,8 @@ export interface ControlListener {
   message(message: unknown): void;
   /** The PD has broken the protocol. Nothing more is read. */
   violation(what: string): void;
+  /** The PD has echoed for the first time, and has been sent nothing else. */
+  started(): void;
   /** It sends too fast, and is read more slowly. */
   throttled(): void;
   /** Whether it may send a large message now. */
@@ -33,39 +36,42 @@ export interface ControlListener {
 export class ControlSocket {
   /** Settles when all that the PD sent has been read. */
   readonly ended: Promise<void>;
-  readonly #fd: number;
-  readonly #socket: Socket;
+  readonly #wire: ControlWire;
+  readonly #socket: Readable;
   readonly #listener: ControlListener;
   readonly #messages = new Allowance(LIMITS.controlMessagesPerSecond, 2);
   readonly #bytes = new Allowance(LIMITS.controlBytesPerSecond, 2);
   #line: Uint8Array[] = [];
   #lineBytes = 0;
-  #outbox: { bytes: Uint8Array<ArrayBuffer>; fd?: number }[] = [];
+  #outbox: { bytes: Uint8Array<ArrayBuffer>; end?: ChannelEnd; afterEcho?: boolean }[] = [];
   #outboxBytes = 0;
   #retry: ReturnType<typeof setTimeout> | undefined;
   #resume: ReturnType<typeof setTimeout> | undefined;
   #hurried = false;
   #echoed = false;
+  #started = false;
+  #first = true;
 
-  /** Takes ownership of `fd`. */
-  constructor(fd: number, listener: ControlListener) {
-    this.#fd = fd;
+  constructor(wire: ControlWire, listener: ControlListener) {
+    this.#wire = wire;
     this.#listener = listener;
-    this.#socket = new Socket({ fd, readable: true, writable: false });
+    this.#socket = wire.input;
     this.#socket.on("data", (chunk: Uint8Array) => this.#read(chunk));
     this.#socket.on("error", () => {});
     this.ended = new Promise((resolve) => this.#socket.on("close", () => resolve()));
   }
 
-  /** Takes ownership of `fd`, a socket that the PD gets with the message. */
-  send(message: unknown, fd?: number): void {
+  /** Takes ownership of `end`, a socket that the PD gets with the message. */
+  send(message: unknown, end?: ChannelEnd): void {
     // As text, since Deno's own JSON for this channel does not keep every key and string.
     const text = JSON.stringify(message);
-    const line = fd === undefined
+    const line = end === undefined
       ? text
       : { cmd: "NODE_HANDLE", type: "net.Native", nativeKind: "pipe", socketType: 0, msg: text };
-    if (fd !== undefined) this.#enqueue(ECHO);
-    this.#enqueue(JSON.stringify(line), fd);
+    const afterEcho = end !== undefined || this.#first;
+    this.#first = false;
+    if (afterEcho) this.#enqueue(ECHO);
+    this.#enqueue(JSON.stringify(line), { end, afterEcho });
     if (this.#retry === undefined) this.#write();
     if (this.#outboxBytes <= LIMITS.controlQueuedBytes) return;
     this.#violation("it has stopped reading, past the limit on queued control messages");
@@ -85,9 +91,9 @@ export class ControlSocket {
     this.#write();
   }
 
-  #enqueue(line: string, fd?: number): void {
+  #enqueue(line: string, how?: { end?: ChannelEnd; afterEcho: boolean }): void {
     const bytes = new TextEncoder().encode(`${line}\n`);
-    this.#outbox.push({ bytes, fd });
+    this.#outbox.push({ bytes, ...how });
     this.#outboxBytes += bytes.length;
   }
 
@@ -95,18 +101,16 @@ export class ControlSocket {
     this.#retry = undefined;
     while (this.#outbox.length > 0) {
       const [next] = this.#outbox;
-      if (next.fd !== undefined && !this.#echoed && !this.#socket.destroyed) return;
+      if (next.afterEcho && !this.#echoed && !this.#socket.destroyed) return;
       // The number of a closed descriptor may be another socket's by now.
-      const sent = this.#socket.destroyed ? undefined : sendNow(this.#fd, next.bytes, next.fd);
+      const sent = this.#socket.destroyed ? undefined : this.#wire.sendNow(next.bytes, next.end);
       if (sent === 0) {
         this.#retry = setTimeout(() => this.#write(Math.min(retryMs * 2, MAX_RETRY_MS)), retryMs);
         return;
       }
       retryMs = 1;
-      if (next.fd !== undefined) {
-        closeDescriptor(next.fd);
-        this.#echoed = false;
-      }
+      next.end?.close();
+      if (next.afterEcho) this.#echoed = false;
       const done = sent ?? next.bytes.length;
       this.#outboxBytes -= done;
       if (done === next.bytes.length) this.#outbox.shift();
@@ -147,7 +151,8 @@ export class ControlSocket {
     this.#lineBytes = 0;
     if (line === ACKNOWLEDGEMENT) return;
     if (line === ECHO) {
-      this.#echoed = true;
+      if (!this.#started) this.#listener.started();
+      this.#started = this.#echoed = true;
       if (this.#retry === undefined) this.#write();
       return;
     }

@@ -5,13 +5,13 @@
  * template that no plugin has ever run in.
  */
 import { basename, join } from "node:path";
+import process from "node:process";
 import { remove, unwritableCache } from "../base/cache_files.ts";
 import { cacheFolder } from "../base/cache_folder.ts";
-import { kindOnDisk } from "../base/paths.ts";
-import type { Sandbox } from "./confinement.ts";
+import type { Sandbox } from "./sandbox.ts";
 
 /** What a template was compiled from. V8 refuses code that was cached under another heap limit. */
-export type Compiled = Pick<Sandbox, "bundles" | "memoryLimit">;
+export type Compiled = Pick<Sandbox, "bundles" | "limits">;
 
 export const DATABASE = /^\w+_cache_v\d+$/;
 
@@ -21,10 +21,10 @@ export const DATABASE = /^\w+_cache_v\d+$/;
  */
 const BLOCKED = ["location_data", "gen"];
 
-export function templatePath(loader: string, { bundles, memoryLimit }: Compiled): string {
+export function templatePath(loader: string, { bundles, limits }: Compiled): string {
   const hashes = [loader, ...bundles].map((path) => BigInt(`0x${basename(path, ".mjs")}`));
   const code = hashes.reduce((sum, hash) => sum + hash).toString(16);
-  return join(cacheFolder("templates"), `${Deno.version.deno}-${memoryLimit}-${code}`);
+  return join(cacheFolder("templates"), `${Deno.version.deno}-${limits.memory}-${code}`);
 }
 
 /** Copies the template for these bundles if there is one, or else that for the loader alone. */
@@ -34,7 +34,12 @@ export function makeDenoDir(loader: string, compiled: Compiled): string {
     const template = templatePath(loader, { ...compiled, bundles });
     try {
       for (const { name } of Deno.readDirSync(template)) {
-        if (DATABASE.test(name)) Deno.copyFileSync(join(template, name), join(folder, name));
+        if (!DATABASE.test(name)) continue;
+        Deno.copyFileSync(join(template, name), join(folder, name));
+        // The wall lets a PD write to the files that are here, and make none.
+        for (const side of ["wal", "shm"]) {
+          Deno.writeTextFileSync(join(folder, `${name}-${side}`), "");
+        }
       }
       break;
     } catch { /* There is none, and Deno makes do without. */ }
@@ -60,6 +65,14 @@ function emptyDenoDir(): string {
 /** A composer that got SIGKILL leaves its PDs' folders behind. */
 function removeOrphans(dir: string): void {
   for (const { name } of Deno.readDirSync(dir)) {
-    if (kindOnDisk(`/proc/${parseInt(name)}`) !== "folder") remove(join(dir, name));
+    if (!isRunning(parseInt(name))) remove(join(dir, name));
+  }
+}
+
+function isRunning(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return (error as { code?: string }).code === "EPERM";
   }
 }

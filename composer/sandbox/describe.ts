@@ -8,7 +8,7 @@ import { digest } from "../base/digest.ts";
 import { cacheFolder } from "../base/cache_folder.ts";
 import type { Bundle } from "../plan/plan.ts";
 
-const MEMORY_LIMIT = 512 * 1024 * 1024;
+const limits = { memory: 512 * 1024 * 1024 };
 
 type Described = { ok: true } & PdAnswers["describe"] | { ok: false; message: string };
 
@@ -42,10 +42,10 @@ async function describeInPd(
     import("./scratch_pd.ts"),
     import("./templates.ts"),
   ]);
-  await prepareTemplates(loader, [{ bundles: [], memoryLimit: MEMORY_LIMIT }]);
+  await prepareTemplates(loader, [{ bundles: [], limits }]);
   const outcome = await inScratchPd(
     loader,
-    { bundles: [bundle], memoryLimit: MEMORY_LIMIT },
+    { bundles: [bundle], limits },
     (link) => link.ask({ type: "describe", bundle: pathToFileURL(bundle).href, configs }),
   );
   if (!outcome.ok) return outcome;

@@ -1,17 +1,19 @@
-/** Starts a PD's process. */
-import { Socket } from "node:net";
-import type { ComposerMessage } from "../../schemas/control.ts";
+/** Starts a PD's process, and stands between it and the supervisor until it has gone. */
+import type { ComposerMessage, Confinement } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { remove } from "../base/cache_files.ts";
-import { confinementOf, type Sandbox } from "./confinement.ts";
+import { Failure } from "../base/errors.ts";
+import { isOutsideWall, runsNativeCode } from "../plan/plan.ts";
+import { launcher } from "./choose_launcher.ts";
 import { type ControlListener, ControlSocket } from "./control_socket.ts";
 import { makeDenoDir } from "./deno_dir.ts";
-import { startingVariables } from "./environment.ts";
-import { closeDescriptor, libcPath, socketPair } from "./libc.ts";
-import { watchMemory } from "./memory_watch.ts";
+import { grantedVariables, startingVariables } from "./environment.ts";
+import type { ChannelEnd, Child, Status } from "./launcher.ts";
+import { type Limit, LimitWatch } from "./limit_watch.ts";
+import { libcPath } from "./linux/libc.ts";
 import { OutputReader, type OutputStream } from "./output_reader.ts";
 import { permissionFlags } from "./permission_flags.ts";
-import { onExit, pipe, spawnDeno, type Status } from "./spawn.ts";
+import type { ProcessLimits, Sandbox } from "./sandbox.ts";
 
 /** How long to read on after the exit, in case a program that the PD ran holds its pipes open. */
 const DRAIN_MS = 500;
@@ -20,7 +22,8 @@ const HEAP_SHARE = 0.75;
 const MiB = 1024 * 1024;
 
 export interface Exit extends Status {
-  outOfMemory: boolean;
+  /** The limit that it was killed for. */
+  limit?: Limit;
 }
 
 export interface ProcessListener
@@ -36,30 +39,31 @@ export interface PdProcess {
   readonly pid: number;
   readonly memory?: number;
   /** Takes ownership of `socket`. */
-  send(message: ComposerMessage, socket?: number): void;
-  signal(signal: "SIGTERM" | "SIGKILL"): void;
+  send(message: ComposerMessage, socket?: ChannelEnd): void;
+  signal(signal: Deno.Signal): void;
+  /** Replaces its limits. `cpuTime` and `lifetime` count from now. */
+  limit?(limits: ProcessLimits): void;
 }
 
 export function launch(loader: string, sandbox: Sandbox, listener: ProcessListener): PdProcess {
-  const { pid, denoDir, ends } = startProcess(loader, sandbox);
-  const [stdout, stderr] = ends.slice(0, 2).map((fd) =>
-    new Socket({ fd, readable: true, writable: false })
-  );
-  const control = new ControlSocket(ends[2], {
+  const { child, denoDir, confinement } = start(loader, sandbox);
+  const control = new ControlSocket(child.control, {
     ...listener,
+    started: child.seal,
     throttled: () =>
       listener.limited(
         `it is past the limit of ${LIMITS.controlMessagesPerSecond} control messages or ` +
           `${LIMITS.controlBytesPerSecond / MiB} MiB a second, and is read more slowly`,
       ),
   });
-  control.send(confinementOf(sandbox, [loader, denoDir]));
+  control.send(confinement);
 
-  let outOfMemory = false;
-  let exited = false;
+  let limit: Limit | undefined;
   const reader = new OutputReader({
     line(stream, line) {
-      outOfMemory ||= stream === "stderr" && line.startsWith("# Fatal JavaScript out of memory");
+      if (stream === "stderr" && line.startsWith("# Fatal JavaScript out of memory")) {
+        limit ??= "memory";
+      }
       listener.output(stream, line);
     },
     dropping: () =>
@@ -69,74 +73,72 @@ export function launch(loader: string, sandbox: Sandbox, listener: ProcessListen
       ),
   });
   const read = Promise.all([
-    reader.read("stdout", stdout),
-    reader.read("stderr", stderr),
+    reader.read("stdout", child.stdout),
+    reader.read("stderr", child.stderr),
     control.ended,
   ]);
-  const process = {
-    pid,
-    memory: 0,
-    send: (message: ComposerMessage, socket?: number) => control.send(message, socket),
-    signal: (signal: "SIGTERM" | "SIGKILL") => void (exited || signalGroup(pid, signal)),
-  };
-  const unwatch = watchMemory(pid, (bytes) => {
-    process.memory = bytes;
-    if (bytes <= sandbox.memoryLimit) return;
-    outOfMemory = true;
-    process.signal("SIGKILL");
+  const watch = new LimitWatch(child, sandbox.limits, (passed) => {
+    limit ??= passed;
+    child.signal("SIGKILL");
   });
-  onExit(pid, async ({ code, signal }) => {
-    unwatch();
+  child.exited.then(async ({ code, signal }) => {
+    watch.stop();
     sandbox.keepCaches?.(denoDir);
     remove(denoDir);
-    // The programs that it ran go with it.
-    if (sandbox.permissions.run) process.signal("SIGKILL");
-    exited = true;
     control.hurry();
     const timer = setTimeout(() => {
-      for (const stream of [stdout, stderr]) stream.destroy();
+      for (const stream of [child.stdout, child.stderr]) stream.destroy();
       control.close();
     }, DRAIN_MS);
     await read;
     clearTimeout(timer);
     control.close();
-    listener.exit({ code, signal, outOfMemory: outOfMemory && signal !== null });
+    listener.exit({ code, signal, limit: signal === null ? undefined : limit });
   });
-  return process;
+  return {
+    get pid() {
+      return child.pid;
+    },
+    get memory() {
+      return watch.memory;
+    },
+    send: (message, socket) => control.send(message, socket),
+    signal: child.signal,
+    limit: (limits) => watch.restart(limits),
+  };
 }
 
-/** `ends` are ours of its standard output, its standard error and its control channel. */
-function startProcess(
+function start(
   loader: string,
-  { permissions, bundles, folder, memoryLimit, args }: Sandbox,
-): { pid: number; denoDir: string; ends: number[] } {
-  const { read = [], ffi = [], run } = permissions;
+  sandbox: Sandbox,
+): { child: Child; denoDir: string; confinement: Confinement } {
+  const { permissions, bundles, folder, limits, args } = sandbox;
+  const { read = [], native = [] } = permissions;
+  const outside = isOutsideWall(permissions);
+  const isNative = runsNativeCode(permissions) && !outside;
+  if (isNative && launcher().lacks().length > 0) {
+    throw new Failure(
+      "exec and native need every protection of the kernel; see the doctor command",
+    );
+  }
+  // The loader needs it for one call, and gives it up before it loads a plugin.
+  const libc = isNative ? libcPath() : undefined;
   const flags = permissionFlags({
     ...permissions,
     read: read === true || [...read, ...bundles],
-    // The loader gives this up before it loads a plugin.
-    ffi: ffi === true || [...ffi, libcPath()],
+    native: native === true || [...native, ...libc ? [libc] : []],
   }, folder);
-  const heap = `--v8-flags=--max-old-space-size=${Math.ceil(memoryLimit * HEAP_SHARE / MiB)}`;
+  const heap = `--v8-flags=--max-old-space-size=${Math.ceil(limits.memory * HEAP_SHARE / MiB)}`;
   using undo = new DisposableStack();
-  using theirs = new DisposableStack();
-  const denoDir = undo.adopt(makeDenoDir(loader, { bundles, memoryLimit }), remove);
-  const pairs = [pipe, pipe, socketPair].map((make) => {
-    const [near, far] = make();
-    return [undo.adopt(near, closeDescriptor), theirs.adopt(far, closeDescriptor)];
-  });
-  const pid = spawnDeno({
-    args: ["run", ...flags, heap, loader, ...args],
-    env: startingVariables(denoDir, run !== undefined),
-    cwd: folder,
-    descriptors: pairs.map(([, far]) => far),
-  });
+  const denoDir = undo.adopt(makeDenoDir(loader, sandbox), remove);
+  const env = startingVariables(denoDir, permissions);
+  const program = { args: ["run", ...flags, heap, loader, ...args], env, loader, denoDir };
+  const child = launcher().start(program, sandbox);
   undo.move();
-  return { pid, denoDir, ends: pairs.map(([near]) => near) };
-}
-
-function signalGroup(pid: number, signal: Deno.Signal): void {
-  try {
-    Deno.kill(-pid, signal);
-  } catch { /* It has just ended. */ }
+  const confinement = {
+    libc: libc === undefined ? undefined : { path: libc, keep: permissions.native !== undefined },
+    refuseWorkers: !child.readsHeldExactly && !outside && read !== true,
+    variables: grantedVariables(permissions.env),
+  };
+  return { child, denoDir, confinement };
 }

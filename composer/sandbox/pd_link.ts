@@ -11,6 +11,7 @@ import {
   type RequestFailure,
 } from "../../schemas/control.ts";
 import type { Exit, PdProcess, ProcessListener } from "./launch.ts";
+import type { ChannelEnd } from "./launcher.ts";
 
 /** A request that failed, on either side of a control channel. */
 export class RequestError extends Error {
@@ -60,14 +61,14 @@ export class PdLink {
     return this.#asked.size;
   }
 
-  send(message: ComposerMessage, socket?: number): void {
+  send(message: ComposerMessage, socket?: ChannelEnd): void {
     this.process.send(message, socket);
   }
 
   /** Rejects with a `RequestError` if the PD fails the request or ends first. */
   ask<Request extends ComposerRequest>(
     request: Request,
-    socket?: number,
+    socket?: ChannelEnd,
   ): Promise<PdAnswers[Request["type"]]> {
     const id = this.#nextId++;
     const asked = { type: request.type, ...Promise.withResolvers() };

@@ -1,6 +1,8 @@
 import { isAbsolute, relative } from "node:path";
+import { cacheRoot } from "../base/cache_folder.ts";
 import { Failure } from "../base/errors.ts";
-import { PERMISSION_KINDS, type PermissionKind, type Permissions } from "../plan/plan.ts";
+import { isWithin, realPath } from "../base/paths.ts";
+import type { Permissions } from "../plan/plan.ts";
 import { matches, RESERVED_VARIABLES } from "../plan/env_grants.ts";
 
 /**
@@ -16,8 +18,10 @@ export function permissionFlags(permissions: Permissions, folder: string): strin
     "--no-remote",
     "--deny-import",
   ];
-  for (const kind of PERMISSION_KINDS) {
-    const grant = permissions[kind];
+  const { exec, native, ...own } = permissions;
+  // To Deno, a program or a library inside the wall is like one outside it.
+  const forDeno = { ...own, run: union(own.run, exec), ffi: union(own.ffi, native) };
+  for (const [kind, grant] of Object.entries(forDeno)) {
     if (grant === true) flags.push(`--allow-${kind}`);
     // With an empty list the flag would allow everything.
     else if (grant?.length) {
@@ -27,10 +31,20 @@ export function permissionFlags(permissions: Permissions, folder: string): strin
   return [...flags, ...environmentFlags(permissions.env)];
 }
 
+function union(a: string[] | true = [], b: string[] | true = []): string[] | true {
+  return a === true || b === true || [...a, ...b];
+}
+
 /** Deno splits a list at commas and has no escape, so a comma would widen the grant. */
-function spell(kind: PermissionKind, entry: string, folder: string): string {
+function spell(kind: string, entry: string, folder: string): string {
   const spelt = entry.includes(",") && isAbsolute(entry) ? `./${relative(folder, entry)}` : entry;
   if (spelt !== "" && !spelt.includes(",")) return spelt;
+  if (isWithin(entry, realPath(cacheRoot()))) {
+    throw new Failure(
+      `the cache folder ${cacheRoot()} has a comma in its path, and Deno cannot grant such a ` +
+        "path. Set BULKHEAD_CACHE to a folder without one.",
+    );
+  }
   throw new Failure(`Deno cannot grant ${kind} access to "${entry}": it is empty or has a comma`);
 }
 

@@ -1,6 +1,7 @@
 /** A process with no permissions and a deadline, for looking at plugins outside any system. */
 import { LIMITS } from "../../schemas/limits.ts";
-import type { Sandbox } from "./confinement.ts";
+import { NO_LINKS } from "../plan/plan.ts";
+import type { Sandbox } from "./sandbox.ts";
 import { launch } from "./launch.ts";
 import { PdLink } from "./pd_link.ts";
 
@@ -11,11 +12,11 @@ type Scratched<T> = { ok: true; value: T } | { ok: false; message: string };
 /** Settles when `work` has, and the process has gone. */
 export function inScratchPd<T>(
   loader: string,
-  { bundles, memoryLimit, keepCaches }: Pick<Sandbox, "bundles" | "memoryLimit" | "keepCaches">,
+  { bundles, limits: { memory }, keepCaches }: Pick<Sandbox, "bundles" | "limits" | "keepCaches">,
   work: (link: PdLink) => Promise<T>,
 ): Promise<Scratched<T>> {
-  const nothing = { folder: "/", permissions: {}, linkTargets: [], args: [] };
-  return inTurn(() => run(loader, { ...nothing, bundles, memoryLimit, keepCaches }, work));
+  const nothing = { folder: "/", permissions: {}, links: NO_LINKS, args: [] };
+  return inTurn(() => run(loader, { ...nothing, bundles, limits: { memory }, keepCaches }, work));
 }
 
 async function run<T>(
@@ -37,8 +38,8 @@ async function run<T>(
     output: (stream, line) =>
       void (stream === "stderr" && /^error: /.test(line) && (complaint ??= line)),
     violation: end,
-    exit({ code, signal, outOfMemory }) {
-      const ending = outOfMemory
+    exit({ code, signal, limit }) {
+      const ending = limit === "memory"
         ? "it ran out of memory"
         : `it exited with ${signal ?? `code ${code}`}`;
       problem ??= complaint?.slice("error: ".length, 500) ?? `${ending} as it loaded`;

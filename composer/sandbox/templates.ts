@@ -16,8 +16,10 @@ const MAX_KEPT = 128;
  * that plugin is to start for a second time.
  */
 export async function prepareTemplates(loader: string, sandboxes: Compiled[]): Promise<void> {
-  const limits = new Set(sandboxes.map(({ memoryLimit }) => memoryLimit));
-  await Promise.all([...limits].map((memoryLimit) => ensure(loader, { memoryLimit, bundles: [] })));
+  const sizes = new Set(sandboxes.map(({ limits }) => limits.memory));
+  await Promise.all(
+    [...sizes].map((memory) => ensure(loader, { limits: { memory }, bundles: [] })),
+  );
   const groups = Map.groupBy(sandboxes, (sandbox) => templatePath(loader, sandbox));
   const commonest = [...groups].sort(([, a], [, b]) => b.length - a.length);
   await Promise.all(

@@ -4,8 +4,7 @@ import * as z from "zod";
 import { LIMITS } from "../../schemas/limits.ts";
 import { Failure } from "../base/errors.ts";
 import type { ModelState } from "../model/model_state.ts";
-import { PD_MARK } from "../sandbox/environment.ts";
-import { peerOf } from "../sandbox/libc.ts";
+import { launcher } from "../sandbox/choose_launcher.ts";
 import { operatorAddress } from "../base/operator_address.ts";
 import type { OperatorReply, PdStatus, System } from "./system.ts";
 
@@ -73,7 +72,8 @@ function takeLock(path: string): Deno.FsFile {
 
 function converse(socket: Socket, answer: (request: OperatorRequest) => unknown): void {
   socket.on("error", () => {});
-  if (!isOperator(socket)) return void socket.destroy();
+  // File modes keep other users out, but a PD is the same user, and its grants may cover the socket.
+  if (!launcher().isOperator(Reflect.get(socket, "_handle").fd)) return void socket.destroy();
   let text = "";
   socket.setEncoding("utf8").on("data", async (chunk: string) => {
     text += chunk;
@@ -88,20 +88,6 @@ function converse(socket: Socket, answer: (request: OperatorRequest) => unknown)
       socket.end(`${JSON.stringify({ error: (error as Error).message })}\n`);
     }
   });
-}
-
-/** File modes keep other users out, but a PD is the same user, and its grants may cover the socket. */
-function isOperator(socket: Socket): boolean {
-  const peer = peerOf(Reflect.get(socket, "_handle").fd);
-  if (peer?.uid !== Deno.uid()) return false;
-  try {
-    const variables = Deno.readTextFileSync(`/proc/${peer.pid}/environ`);
-    // A process that has already ended shows none, and its request could still be waiting.
-    const alive = Deno.readTextFileSync(`/proc/${peer.pid}/cmdline`) !== "";
-    return alive && !variables.split("\0").includes(PD_MARK);
-  } catch {
-    return false;
-  }
 }
 
 function carryOut(system: System, actions: Actions, request: OperatorRequest): unknown {

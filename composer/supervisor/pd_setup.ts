@@ -2,13 +2,13 @@
 import { pathToFileURL } from "node:url";
 import type { PdSetup, ServerSetup } from "../../schemas/control.ts";
 import type { PdPlan, ServerPlan } from "../plan/plan.ts";
-import type { Sandbox } from "../sandbox/confinement.ts";
+import type { Sandbox } from "../sandbox/sandbox.ts";
 import type { Instance, Unit } from "./unit.ts";
 
 export function sandboxOf({ pd, servers, main }: Unit, folder: string): Sandbox {
-  const { permissions, linkTargets, args, limits } = pd;
+  const { permissions, links, args, limits } = pd;
   const bundles = [...servers, ...main ? [main] : []].map(({ bundle }) => bundle.path);
-  return { folder, permissions, linkTargets, bundles, args, memoryLimit: limits.memory };
+  return { folder, permissions, links, bundles, args, limits };
 }
 
 export function setupOf(instance: Instance): PdSetup {

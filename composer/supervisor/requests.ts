@@ -1,20 +1,18 @@
 /** What a PD may ask of the composer. This is where the right to a channel is decided. */
 import type { ComposerAnswers, PdRequest, PdState, Route } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
-import { closeDescriptor, setSendBuffer, socketPair } from "../sandbox/libc.ts";
+import { launcher } from "../sandbox/choose_launcher.ts";
+import type { ChannelEnd } from "../sandbox/launcher.ts";
 import { RequestError } from "../sandbox/pd_link.ts";
 import { type Instance, type LiveServer, nameClient, type Rde, type Unit } from "./unit.ts";
 import { Breach, ownServer } from "./notes.ts";
 import type { Registry } from "./registry.ts";
 
-/** What does not fit waits in the PD, where Deno copies it twice more. */
-const SEND_BUFFER_BYTES = 1024 * 1024;
-
 type Request<Type> = Extract<PdRequest, { type: Type }>;
 
 export interface Answer {
   value?: ComposerAnswers[keyof ComposerAnswers];
-  socket?: number;
+  socket?: ChannelEnd;
 }
 
 /** Waits for a unit to be serving, and starts it if it is one that starts on demand. */
@@ -134,9 +132,16 @@ export class Requests {
     }
     if (from.reaching.has(server)) throw new Breach("it asked for the same channel twice at once");
 
-    const [near, far] = socketPair();
-    for (const end of [near, far]) setSendBuffer(end, SEND_BUFFER_BYTES);
     from.reaching.add(server);
+    const [near, far] = await launcher().channel().catch((error) => {
+      from.reaching.delete(server);
+      throw error;
+    });
+    if ([from, instance].some(({ phase }) => phase === "ended")) {
+      for (const end of [near, far]) end.close();
+      from.reaching.delete(server);
+      throw gone(this.#registry.departed.get(id));
+    }
     server.clients.add(from);
     nameClient(server, from.id, from.unit.name);
     meet(from, instance);
@@ -145,7 +150,7 @@ export class Requests {
       await instance.link.ask({ type: "introduce", server: id, client: from.id, identity }, far);
       return { value: { process: instance.id, name: server.plan.name }, socket: near };
     } catch {
-      closeDescriptor(near);
+      near.close();
       throw gone({ name: server.plan.name, reason: instance.reason ?? "it refused the channel" });
     } finally {
       from.reaching.delete(server);

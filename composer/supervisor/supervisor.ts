@@ -6,9 +6,11 @@ import { markUsed } from "../base/cache_files.ts";
 import { Failure } from "../base/errors.ts";
 import type { ModelState } from "../model/model_state.ts";
 import type { PdPlan, Plan } from "../plan/plan.ts";
-import type { Sandbox } from "../sandbox/confinement.ts";
+import type { Sandbox } from "../sandbox/sandbox.ts";
+import { launcher } from "../sandbox/choose_launcher.ts";
 import { launch } from "../sandbox/launch.ts";
 import { type Launcher, RequestError } from "../sandbox/pd_link.ts";
+import { admit } from "../sandbox/protections.ts";
 import { prepareTemplates } from "../sandbox/templates.ts";
 import { Changes } from "./changes.ts";
 import { nameClient, spaceLabel, Unit } from "./unit.ts";
@@ -47,6 +49,7 @@ export async function createSystem(
   plan: Plan,
   options: SupervisorOptions = {},
 ): Promise<System & { boot(): void }> {
+  admit(plan, launcher().lacks());
   const loader = await bundleLoader();
   const supervisor = new Supervisor(plan, loader, options);
   await prepareTemplates(loader, supervisor.sandboxes());

@@ -178,7 +178,7 @@ pds: { a: { main: script.ts, capabilities: [A] } }`;
   assert.deepEqual(diagnostics.map(({ message }) => message), [
     'the symbolic link data/sub/out leads out of "data", to outside (and 1 more)',
   ]);
-  assert.deepEqual(plan.pds[0].linkTargets.sort(), [shop.join("not-yet"), shop.join("outside")]);
+  assert.deepEqual(plan.pds[0].links.read.sort(), [shop.join("not-yet"), shop.join("outside")]);
 });
 
 Deno.test("the search for links is bounded, and says when it gave up", async () => {

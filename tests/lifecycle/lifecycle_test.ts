@@ -324,7 +324,8 @@ Deno.test("every command has --help, and wrong usage exits with 2", async () => 
 
 Deno.test("an unsupported Deno or OS is refused", () => {
   assert.match(platformProblem({ os: "linux", deno: "2.8.9" }), /needs Deno 2\.9 or later/);
-  assert.match(platformProblem({ os: "darwin", deno: "2.9.6" }), /needs Linux/);
+  assert.match(platformProblem({ os: "windows", deno: "2.9.6" }), /WSL/);
+  assert.equal(platformProblem({ os: "darwin", deno: "2.9.6" }), undefined);
   for (const deno of ["2.9.0", "2.10.1", "3.0.0"]) {
     assert.equal(platformProblem({ os: "linux", deno }), undefined);
   }

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { libcPath } from "../../composer/sandbox/libc.ts";
+import { libcPath } from "../../composer/sandbox/linux/libc.ts";
 import { bulkhead, folder } from "../support/cli.ts";
 import { run, runCases, systemFolder } from "../support/system.ts";
 

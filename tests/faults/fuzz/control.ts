@@ -1,7 +1,12 @@
 // Targets for what a PD sends to the composer: the bytes, and the messages that they make.
 import assert from "node:assert/strict";
+import { Socket } from "node:net";
 import { ControlSocket } from "../../../composer/sandbox/control_socket.ts";
-import { closeDescriptor, sendNow, socketPair } from "../../../composer/sandbox/libc.ts";
+import {
+  closeDescriptor,
+  sendNow,
+  socketPair,
+} from "../../../composer/sandbox/linux/descriptors.ts";
 import { createSystem } from "../../../composer/supervisor/supervisor.ts";
 import { folder } from "../../support/cli.ts";
 import { chaosPlan } from "../chaos/plan.ts";
@@ -23,7 +28,8 @@ export async function* controlBytes(random) {
     yield damaged;
     const heard = [];
     const [ours, theirs] = socketPair();
-    const socket = new ControlSocket(ours, {
+    const socket = new ControlSocket({ input: new Socket({ fd: ours, writable: false }) }, {
+      started() {},
       message: (message) => heard.push(JSON.stringify(message)),
       violation: () => heard.push(undefined),
       throttled() {},
@@ -125,13 +131,13 @@ function play(composer, { random, processes, isHostile }) {
   return {
     pid: 0,
     send(message, socket) {
-      if (socket !== undefined) closeDescriptor(socket);
+      socket?.close();
       // It learns its ids at once, so that it can speak out of turn.
       process.setup ??= message.setup;
       queueMicrotask(() => hear(JSON.parse(JSON.stringify(message))));
     },
     signal(signal) {
-      const exit = { code: null, signal, outOfMemory: false };
+      const exit = { code: null, signal };
       setImmediate(() => processes.delete(process) && composer.exit(exit));
     },
   };

@@ -1,0 +1,35 @@
+/** Which symbolic links a PD follows out of its grants. */
+import { isWithinAny, overlap } from "../base/paths.ts";
+import type { LinkRules } from "../plan/plan.ts";
+import { isFileGrant, type Subject } from "./subject.ts";
+
+/** Native code can make links, so no link in a folder that it can write is to be trusted. */
+export function untrustedFolders({ description, grantsOf, scans }: Subject): string[] {
+  const writes = [...description.pds.keys()].map(grantsOf)
+    .filter((grants) => grants.some(({ kind }) => kind === "exec" || kind === "native"))
+    .flatMap((grants) => grants.filter(({ kind }) => kind === "write"));
+  return [...new Set(writes.map(({ path }) => path ? scans.get(path)!.real : "/"))];
+}
+
+export function linkRules(subject: Subject, pd: string, untrusted: string[]): LinkRules {
+  const { start } = subject.description.pds.get(pd)!;
+  const grants = subject.grantsOf(pd);
+  const scanned = grants.filter(isFileGrant)
+    .map((grant) => ({ ...grant, ...subject.scans.get(grant.path)! }));
+  const isExposed = ({ path, real, links }: typeof scanned[number]): boolean =>
+    [path, real, ...links.map(({ target }) => target)]
+      .some((place) => untrusted.some((folder) => overlap(place, folder)));
+  const followsNone = start === "spawned" ||
+    grants.some(({ kind }) => kind === "exec" || kind === "native");
+  const followed = followsNone ? [] : scanned.filter((grant) => !isExposed(grant));
+
+  const targets = (kind: "read" | "write"): string[] => {
+    if (grants.some((grant) => grant.kind === kind && grant.text === true)) return [];
+    const granted = new Set(scanned.filter((grant) => grant.kind === kind).map(({ path }) => path));
+    const all = followed.filter((grant) => grant.kind === kind)
+      .flatMap(({ real, links }) => [real, ...links.map(({ target }) => target)]);
+    return [...new Set(all)].filter((path) => !isWithinAny(path, granted));
+  };
+  const exact = followsNone || followed.length < scanned.length;
+  return { read: targets("read"), write: targets("write"), exact, untrusted };
+}

@@ -1,0 +1,114 @@
+/** Starts each PD behind the wall. */
+import { Socket } from "node:net";
+import { isOutsideWall } from "../../plan/plan.ts";
+import type { ChannelEnd, Child, DenoProgram, ProcessLauncher, Status } from "../launcher.ts";
+import { usageOf } from "../proc.ts";
+import type { Sandbox } from "../sandbox.ts";
+import {
+  AT_FDCWD,
+  closeDescriptor,
+  O_CLOEXEC,
+  O_PATH,
+  outOfDescriptors,
+  peerOf,
+  pipe,
+  receiveDescriptor,
+  sendNow,
+  setSendBuffer,
+  socketPair,
+} from "./descriptors.ts";
+import { onExit, signalNumber, Tether } from "./exits.ts";
+import { Family } from "./family.ts";
+import { kernel, kernelLacks } from "./kernel.ts";
+import { syscall } from "./libc.ts";
+import { answerQuestions } from "./questions.ts";
+import { RLIMIT, spawnDeno } from "./spawn.ts";
+import { survey } from "./survey.ts";
+import { wallOf } from "./wall.ts";
+
+/** What does not fit waits in the PD, where Deno copies it twice more. */
+const SEND_BUFFER_BYTES = 1024 * 1024;
+
+export const linuxLauncher: ProcessLauncher = {
+  lacks: kernelLacks,
+  start,
+
+  channel: () =>
+    Promise.try(() => {
+      const [near, far] = socketPair();
+      return [channelEnd(near), channelEnd(far)];
+    }),
+
+  isOperator(socket) {
+    const peer = peerOf(socket);
+    const limit = new BigUint64Array(2);
+    return peer?.uid === Deno.uid() && peer.pid > 0 &&
+      syscall("prlimit64", peer.pid, RLIMIT.locks, 0, limit) === 0 && limit[1] !== 0n;
+  },
+};
+
+function channelEnd(fd: number): ChannelEnd {
+  setSendBuffer(fd, SEND_BUFFER_BYTES);
+  return { source: { fd }, close: () => closeDescriptor(fd) };
+}
+
+function start(program: DenoProgram, sandbox: Sandbox): Child {
+  const { permissions, folder, keepCaches } = sandbox;
+  const surveyed = isOutsideWall(permissions) ? undefined : survey(sandbox, program);
+  const wall = surveyed && wallOf(surveyed.grants, kernel());
+
+  using undo = new DisposableStack();
+  using theirs = new DisposableStack();
+  const nothing = syscall("openat", AT_FDCWD, "/dev/null", O_CLOEXEC);
+  if (nothing < 0) throw outOfDescriptors();
+  theirs.adopt(nothing, closeDescriptor);
+  const pairs = [pipe, pipe, socketPair].map((make) => {
+    const [near, far] = make();
+    return [undo.adopt(near, closeDescriptor), theirs.adopt(far, closeDescriptor)];
+  });
+  const [stdout, stderr, control] = pairs.map(([near]) => near);
+  const tether = undo.use(new Tether());
+  const descriptors = [nothing, ...pairs.map(([, far]) => far)];
+  const { pid, asks } = spawnDeno({ ...program, cwd: folder, descriptors, wall });
+  tether.attach(pid);
+  const ended = Promise.withResolvers<Status>();
+  let over = false;
+  onExit(pid, (status) => {
+    over = true;
+    ended.resolve(status);
+  });
+  // The rule on its folder in /proc lasts only while the kernel keeps that folder's inode.
+  const ownProc = undo.adopt(
+    syscall("openat", AT_FDCWD, `/proc/${pid}`, O_PATH | O_CLOEXEC),
+    closeDescriptor,
+  );
+  const family = new Family(pid);
+  const judge = { mayFork: () => family.mayFork(), listenPorts: wall?.listenPorts ?? [] };
+  const stopAnswering = asks ? answerQuestions(receiveDescriptor(control), judge) : undefined;
+  undo.move();
+
+  const reader = (fd: number) => new Socket({ fd, readable: true, writable: false });
+  return {
+    pid,
+    stdout: reader(stdout),
+    stderr: reader(stderr),
+    control: {
+      input: reader(control),
+      sendNow: (bytes, end) => sendNow(control, bytes, (end?.source as { fd: number })?.fd),
+    },
+    readsHeldExactly: surveyed?.exact === true && wall?.landlock !== undefined,
+    seal() {
+      // Deno holds its caches open, and a plugin can write to an open descriptor.
+      if (over || !wall || permissions.write || keepCaches) return;
+      syscall("prlimit64", pid, RLIMIT.fileSize, new BigUint64Array(2));
+    },
+    signal: (signal) => void (over || syscall("kill", -pid, signalNumber(signal))),
+    usage: (limit) => wall ? family.usage(limit) : { ...usageOf(pid), crowded: false },
+    exited: ended.promise.then(async (status) => {
+      tether[Symbol.dispose]();
+      closeDescriptor(ownProc);
+      await stopAnswering?.();
+      return status;
+    }),
+  };
+}

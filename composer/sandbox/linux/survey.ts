@@ -1,0 +1,132 @@
+/**
+ * Finds what a PD's grants name on disk. Landlock knows a file by its inode, so one that may be made
+ * or replaced needs its folder, unless the PD is to be held exactly.
+ */
+import { dirname, join } from "node:path";
+import { Failure } from "../../base/errors.ts";
+import { isWithin, kindOnDisk, looksLikeFile, nearestFolder } from "../../base/paths.ts";
+import { findProgram } from "../../base/find_program.ts";
+import { runsNativeCode } from "../../plan/plan.ts";
+import { grantedVariables } from "../environment.ts";
+import type { DenoProgram } from "../launcher.ts";
+import type { Sandbox } from "../sandbox.ts";
+import { libcPath, mappedFiles } from "./libc.ts";
+import type { Grants } from "./wall.ts";
+
+const SYSTEM_PROGRAMS = ["/bin", "/sbin", "/usr", "/lib"];
+const MAX_LINKS = 40;
+
+/** `exact` tells whether the readable paths are no wider than the grants. */
+export function survey(
+  { permissions, links, bundles, keepCaches }: Sandbox,
+  { loader, denoDir, env }: DenoProgram,
+): { grants: Grants; exact: boolean } {
+  const { read = [], write = [], exec = [], native = [] } = permissions;
+  const locate = (paths: string[] | true): string[] =>
+    paths === true ? ["/"] : paths.flatMap((path) => follow(path, links.untrusted) ?? []);
+  const [reads, writes] = [locate(read), locate(write)];
+  reads.push(...locate(links.read));
+  writes.push(...locate(links.write));
+  if (links.exact) {
+    for (const path of writes) make(path);
+    if (runsNativeCode(permissions)) reads.filter((path) => !looksLikeFile(path)).forEach(make);
+  }
+  const widen = (paths: string[]) => links.exact ? paths : paths.map(nearestFolder);
+  const readable = widen(reads);
+  const libraries = native === true ? [] : locate(native.filter((entry) => entry.startsWith("/")));
+  const programs = exec === true
+    ? [...locate(SYSTEM_PROGRAMS), ...readable]
+    : locate(exec.flatMap((entry) => findProgram(entry, env.PATH) ?? []));
+  const caches = [...Deno.readDirSync(denoDir)].map(({ name }) => join(denoDir, name));
+  const own = locate([loader, ...bundles, ...keepCaches ? [denoDir] : []]);
+  const mapped = mappedFiles();
+  return {
+    exact: readable.every((folder) => reads.some((path) => isWithin(folder, path))),
+    grants: {
+      permissions,
+      readable: [...own, ...readable, ...libraries, ...permissions.net ? resolverFolder() : []],
+      writable: [...widen(writes), ...keepCaches ? [denoDir] : []],
+      programs: [...programs, ...programs.flatMap((path) => interpretersOf(path, env.PATH))],
+      caches,
+      deno: {
+        programs: [Deno.execPath(), ...mapped.filter((path) => /\/ld-[^/]*$/.test(path))],
+        libraries: mapped.filter((path) => /\.so(\.\d+)*$/.test(path)),
+        modules: dirname(libcPath()),
+      },
+      proxyPorts: grantedVariables(permissions.env).flatMap(proxyPort),
+    },
+  };
+}
+
+/** `path` with links resolved, unless one leads out of a folder where native code may have put it. */
+function follow(path: string, untrusted: string[], budget = MAX_LINKS): string | undefined {
+  if (untrusted.length === 0 && kindOnDisk(path)) return Deno.realPathSync(path);
+  let at = "/";
+  for (const name of path.split("/")) {
+    const next = join(at, name);
+    const target = linkAt(next);
+    if (target === undefined) {
+      at = next;
+      continue;
+    }
+    if (budget === 0) return undefined;
+    const whole = target.startsWith("/") ? target : `${at}/${target}`;
+    const real = follow(whole, untrusted, budget - 1);
+    if (!real || untrusted.some((top) => isWithin(at, top) && !isWithin(real, top))) {
+      return undefined;
+    }
+    at = real;
+  }
+  return at;
+}
+
+function linkAt(path: string): string | undefined {
+  try {
+    return Deno.readLinkSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+function make(path: string): void {
+  try {
+    const isFile = looksLikeFile(path);
+    Deno.mkdirSync(isFile ? dirname(path) : path, { recursive: true });
+    if (isFile) Deno.writeFileSync(path, new Uint8Array(), { createNew: true });
+  } catch (error) {
+    if (error instanceof Deno.errors.AlreadyExists) return;
+    throw new Failure(`a granted path is missing and cannot be made: ${(error as Error).message}`);
+  }
+}
+
+/** A PD may have written the script, so only the system's own programs count as its interpreters. */
+function interpretersOf(script: string, searchPath: string): string[] {
+  const head = new Uint8Array(256);
+  try {
+    if (kindOnDisk(script) !== "file") return [];
+    using file = Deno.openSync(script);
+    file.readSync(head);
+  } catch {
+    return [];
+  }
+  const line = /^#!([^\n\0]*)/.exec(new TextDecoder().decode(head))?.[1] ?? "";
+  const [first, ...rest] = line.trim().split(/\s+/);
+  const isSystem = SYSTEM_PROGRAMS.some((top) => isWithin(join(first), top));
+  const named = first.endsWith("/env") ? rest.find((word) => /^\w[\w.-]*$/.test(word)) : undefined;
+  return [...isSystem ? [first] : [], ...named ? [named] : []]
+    .flatMap((entry) => findProgram(entry, searchPath) ?? [])
+    .map((path) => Deno.realPathSync(path));
+}
+
+/** A resolver's daemon replaces its file, which a rule on the file itself would not outlast. */
+function resolverFolder(): string[] {
+  const folder = dirname(follow("/etc/resolv.conf", []) ?? "/");
+  return folder.startsWith("/run/") ? [folder] : [];
+}
+
+function proxyPort([name, value]: [string, string]): number[] {
+  if (!/^(https?|all)_proxy$/i.test(name)) return [];
+  const url = URL.parse(value.includes("://") ? value : `http://${value}`);
+  const usual = { "http:": 80, "https:": 443 }[url?.protocol ?? ""] ?? 1080;
+  return url ? [Number(url.port || usual)] : [];
+}

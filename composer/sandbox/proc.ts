@@ -1,0 +1,72 @@
+/** What Linux's /proc says of a process. */
+
+/** The kernel counts processor time in hundredths of a second. */
+const TICK_MS = 10;
+
+export interface ProcessTimes {
+  parent: number;
+  zombie: boolean;
+  threads: number;
+  /** With its id, this tells the process from any other. */
+  started: string;
+  ownMs: number;
+  /** Of the children that it has waited for. */
+  childrenMs: number;
+}
+
+/** Empty if the process has gone. */
+export function procFile(pid: number | "sys", name: string): string {
+  try {
+    return Deno.readTextFileSync(`/proc/${pid}/${name}`);
+  } catch {
+    return "";
+  }
+}
+
+export function timesOf(pid: number): ProcessTimes | undefined {
+  const stat = procFile(pid, "stat");
+  if (stat === "") return undefined;
+  // The process chooses its own name, which may hold brackets and spaces.
+  const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  const ms = (at: number) => (Number(fields[at]) + Number(fields[at + 1])) * TICK_MS;
+  const threads = Number(fields[17]);
+  return {
+    parent: Number(fields[1]),
+    zombie: fields[0] === "Z" && threads <= 1,
+    threads,
+    started: fields[19],
+    ownMs: ms(11),
+    childrenMs: ms(13),
+  };
+}
+
+/** Resident or swapped out, less the pages of files, such as Deno's binary, that others share. */
+export function memoryOf(pid: number): number {
+  return sizes(pid, "status", /^(?:RssAnon|RssShmem|VmSwap):\s+(\d+) kB$/gm);
+}
+
+/** The same, with each page divided among the processes that share it. It is slower to find. */
+export function memoryShareOf(pid: number): number {
+  return sizes(pid, "smaps_rollup", /^(?:Pss_Anon|Pss_Shmem|SwapPss):\s+(\d+) kB$/gm) ||
+    memoryOf(pid);
+}
+
+function sizes(pid: number, file: string, pattern: RegExp): number {
+  const sum = (name: string) =>
+    procFile(pid, name).matchAll(pattern).reduce((sum, [, kib]) => sum + Number(kib) * 1024, 0);
+  const bytes = sum(file);
+  if (bytes > 0) return bytes;
+  // A process whose first thread has ended shows its memory only under the others.
+  try {
+    for (const { name } of Deno.readDirSync(`/proc/${pid}/task`)) {
+      const bytes = sum(`task/${name}/${file}`);
+      if (bytes > 0) return bytes;
+    }
+  } catch { /* It has gone. */ }
+  return 0;
+}
+
+export function usageOf(pid: number): { memory: number; cpuMs: number; threads: number } {
+  const { ownMs = 0, threads = 0 } = timesOf(pid) ?? {};
+  return { memory: memoryOf(pid), cpuMs: ownMs, threads };
+}
