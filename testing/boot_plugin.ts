@@ -4,8 +4,10 @@ import { pruneUnused, writeAtomically } from "../composer/base/cache_files.ts";
 import { digest } from "../composer/base/digest.ts";
 import { cacheFolder } from "../composer/base/cache_folder.ts";
 import type { Permissions } from "../composer/plan/plan.ts";
+import { refuseLossyJson, refuseUnknownOptions } from "../runtime/base/options.ts";
 import { checkedPlan, pathOf } from "./checked_plan.ts";
 import type { Fake } from "./fake.ts";
+import { projectOf } from "./project_of.ts";
 import { runSystem } from "./running_system.ts";
 import type { BootOptions, TestSystem } from "./test_system.ts";
 
@@ -39,13 +41,34 @@ export interface PluginOptions extends BootOptions {
   /** Where each RDE leads: to a fake or a real plugin, as a server and PD of the RDE's name. */
   rdes?: Record<string, Fake | string | URL>;
   sources?: string[];
+  limits?: Record<string, string | number>;
+  restart?: string | {
+    when?: string;
+    max?: number;
+    within?: string | number;
+    backoff?: string | number;
+  };
 }
+
+const OPTIONS: (keyof PluginOptions)[] = [
+  "config",
+  "permissions",
+  "capabilities",
+  "policy",
+  "rdes",
+  "sources",
+  "limits",
+  "restart",
+  "mayKeep",
+];
 
 /** Boots one server, given by a path, a `file:` URL, `std:NAME` or `npm:PACKAGE`. */
 export async function bootPlugin(
   plugin: string | URL,
   options: PluginOptions = {},
 ): Promise<TestSystem> {
+  refuseUnknownOptions("bootPlugin", options, OPTIONS);
+  refuseLossyJson("config", options.config);
   const rdes = Object.entries(options.rdes ?? {});
   if (rdes.some(([name]) => name === NAME)) throw new TypeError(`no RDE may be named "${NAME}"`);
   const used = await Promise.all(
@@ -53,18 +76,20 @@ export async function bootPlugin(
       [name, isFake(target) ? await outlineOf(target) : pathOf(target)] as const
     ),
   );
-  const file = await Deno.makeTempFile({ suffix: ".json" });
-  const plan = await Deno.writeTextFile(file, asText(descriptionOf(pathOf(plugin), options, used)))
-    .then(() => checkedPlan(file, { standsFor: "(bootPlugin)", label: "bootPlugin's system" }))
-    .catch(({ message }) => Promise.reject(new Error(`${message}\n\n${ORIGIN}`)))
-    .finally(() => Deno.remove(file));
+  const real = [plugin, ...rdes.map(([, target]) => target)].flatMap((target) =>
+    isFake(target) ? [] : pathOf(target)
+  );
+  const sources = [...new Set([...options.sources ?? [], ...real.flatMap(projectOf)])];
+  const object = descriptionOf(pathOf(plugin), { ...options, sources }, used);
+  const plan = await checkedPlan("(bootPlugin)", { object, label: "bootPlugin's system" })
+    .catch(({ message }) => Promise.reject(new Error(`${message}\n\n${ORIGIN}`)));
   const fakes = rdes.filter((rde): rde is [string, Fake] => isFake(rde[1]));
   return await runSystem(plan, { ...options, fakes: Object.fromEntries(fakes) });
 }
 
 function descriptionOf(
   plugin: string,
-  { config, permissions, capabilities = [], policy, sources }: PluginOptions,
+  { config, permissions, capabilities = [], policy, sources, limits, restart }: PluginOptions,
   used: (readonly [name: string, plugin: string])[],
 ): object {
   const { connect, services = {}, methods = {}, default: otherwise } = policy ?? {};
@@ -82,6 +107,8 @@ function descriptionOf(
       [NAME]: {
         capabilities: [...capabilities, ...permissions ? ["permissions"] : []],
         rdes: forEachUsed((name) => name),
+        limits,
+        restart,
       },
       ...forEachUsed(() => ({})),
     },
@@ -91,13 +118,6 @@ function descriptionOf(
     },
     policies: { policy },
   };
-}
-
-/** A dollar sign in an option is only a dollar sign. */
-function asText(description: object): string {
-  const literally = (_key: string, value: unknown): unknown =>
-    typeof value === "string" ? value.replaceAll("$", () => "$$") : value;
-  return JSON.stringify(description, literally, 2);
 }
 
 function isFake(target: Fake | string | URL): target is Fake {

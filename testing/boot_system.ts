@@ -1,3 +1,4 @@
+import { refuseUnknownOptions } from "../runtime/base/options.ts";
 import { checkedPlan, pathOf } from "./checked_plan.ts";
 import type { Fake } from "./fake.ts";
 import { runSystem } from "./running_system.ts";
@@ -15,6 +16,7 @@ export async function bootSystem(
   file: string | URL,
   options: SystemOptions = {},
 ): Promise<TestSystem> {
+  refuseUnknownOptions("bootSystem", options, ["fakes", "variables", "mayKeep"]);
   const variables = new Map(Object.entries({ ...Deno.env.toObject(), ...options.variables }));
   return await runSystem(await checkedPlan(pathOf(file), { variables }), options);
 }

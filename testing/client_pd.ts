@@ -3,6 +3,7 @@ import type { PdPlan, Plan, RdePlan } from "../composer/plan/plan.ts";
 import { defineMain } from "../plugins/sdk/define_main.ts";
 import type { Protocol } from "../plugins/sdk/define_protocol.ts";
 import type { Context, Protocols } from "../plugins/sdk/plugin.ts";
+import { refuseUnknownOptions } from "../runtime/base/options.ts";
 import { emptyPd, localCode } from "./local_pd.ts";
 import { unknownName } from "./unknown_name.ts";
 import { serversOf } from "./with_fakes.ts";
@@ -23,6 +24,9 @@ export interface Route {
   space?: string;
   delegate?: boolean;
 }
+
+export const IDENTITY_KEYS = ["name", "capabilities", "sid", "vid"];
+export const ROUTE_KEYS = ["server", "space", "delegate"];
 
 export interface ClientOptions<Uses extends Protocols> extends ClientIdentity {
   /** As in `defineMain`. */
@@ -60,6 +64,7 @@ export async function clientPd<Uses extends Protocols>(
     main: await localCode(main),
     rdes: Object.entries(uses).map(([key, protocol]) => {
       const route = routes.get(key) ?? {};
+      if (typeof route !== "string") refuseUnknownOptions(`rdes.${key}`, route, ROUTE_KEYS);
       return rdeOf(plan, { key, protocol }, typeof route === "string" ? { server: route } : route);
     }),
   };

@@ -9,7 +9,15 @@ import type { PdStatus, System, SystemEvent } from "../composer/supervisor/syste
 import type { Stub } from "../plugins/sdk/client.ts";
 import type { Protocol } from "../plugins/sdk/define_protocol.ts";
 import type { Context, Protocols } from "../plugins/sdk/plugin.ts";
-import { type ClientIdentity, type ClientOptions, clientPd, type Route } from "./client_pd.ts";
+import { refuseUnknownOptions } from "../runtime/base/options.ts";
+import {
+  type ClientIdentity,
+  type ClientOptions,
+  clientPd,
+  IDENTITY_KEYS,
+  type Route,
+  ROUTE_KEYS,
+} from "./client_pd.ts";
 import type { Fake } from "./fake.ts";
 import { type Census, findLeaks, takeCensus } from "./leaks.ts";
 import { localLauncher } from "./local_process.ts";
@@ -74,14 +82,20 @@ class RunningSystem implements TestSystem {
     protocol: P,
     options: ClientIdentity & Route = {},
   ): Promise<Stub<P>> {
-    const uses = { [protocol.name]: protocol };
-    const { rdes } = await this.client({ ...options, uses, rdes: { [protocol.name]: options } });
+    refuseUnknownOptions("connect", options, [...IDENTITY_KEYS, ...ROUTE_KEYS]);
+    const { server, space, delegate, ...identity } = options;
+    const { rdes } = await this.client({
+      ...identity,
+      uses: { [protocol.name]: protocol },
+      rdes: { [protocol.name]: { server, space, delegate } },
+    });
     return await rdes[protocol.name].connect();
   }
 
   async client<Uses extends Protocols>(
     options: ClientOptions<Uses>,
   ): Promise<Pick<Context<Uses, undefined>, "rdes" | "directory"> & { name: string }> {
+    refuseUnknownOptions("client", options, [...IDENTITY_KEYS, "uses", "rdes"]);
     const system = this.#system;
     const name = options.name ?? `client-${++this.#clients}`;
     const client = await clientPd(system.plan, { ...options, name }, () => this.#changes.notify());

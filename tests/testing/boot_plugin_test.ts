@@ -143,3 +143,36 @@ test("nothing waits on a system that was stopped", async () => {
   await assert.rejects(system.connect(pages), /has been stopped/);
   assert.throws(() => Deno.statSync(`/proc/${pid}`), Deno.errors.NotFound);
 });
+
+test("limits and restart apply, and an option that would be lost is refused", async () => {
+  await using system = await bootPlugin(PAGES, { restart: { when: "always", max: 1, backoff: 0 } });
+  await system.kill("plugin");
+  await using _restarted = await system.connect(pages);
+  assert.equal(system.ps().find(({ name }) => name === "plugin").restarts, 1);
+  await assert.rejects(bootPlugin(PAGES, { limits: { memory: "1MiB" } }), /memory/);
+  await assert.rejects(bootPlugin(PAGES, { limit: {} }), /bootPlugin has no option "limit"/);
+  await assert.rejects(bootPlugin(PAGES, { config: { prefix: new Map() } }), /a Map at "prefix"/);
+  await assert.rejects(system.connect(pages, { capability: ["Ask"] }), /no option "capability"/);
+});
+
+test("a plugin imports from its own project, wherever the test runs", async () => {
+  const server = `import { defineServer } from "bulkhead";
+    import { provides } from "../shared.ts";
+    export default defineServer({ provides, init: () => ({}) });`;
+  const shared = "export const provides = {};";
+  using dir = folder({
+    "a/deno.json": "{}",
+    "a/shared.ts": shared,
+    "a/back/server.ts": server,
+    "b/shared.ts": shared,
+    "b/back/system.yaml": "version: 1\nname: b\nsources: [..]\npds: { pd: {} }\n",
+    "b/back/server.ts": server,
+    "c/shared.ts": shared,
+    "c/back/deno.json": "{}",
+    "c/back/server.ts": server,
+  });
+  for (const project of ["a", "b"]) {
+    await using _ = await bootPlugin(dir.join(project, "back/server.ts"));
+  }
+  await assert.rejects(bootPlugin(dir.join("c/back/server.ts")), /import-boundary/);
+});
