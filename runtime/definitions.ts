@@ -4,6 +4,9 @@ import type { MainDefinition } from "../plugins/sdk/define_main.ts";
 import type { ServerDefinition } from "../plugins/sdk/define_server.ts";
 import { unknownKeys } from "./schema/unknown_keys.ts";
 
+/** How many faults of one config are reported. */
+export const MAX_ISSUES = 100;
+
 export interface PluginModule {
   default?: unknown;
 }
@@ -35,5 +38,5 @@ export async function parseConfig(
       path: path.map((key) => typeof key === "number" ? key : String(key)),
       message,
     }));
-  return { config: result.data, issues: [...unknown, ...misfits].slice(0, 100) };
+  return { config: result.data, issues: [...unknown, ...misfits].slice(0, MAX_ISSUES) };
 }

@@ -1,21 +1,25 @@
 /** Turns a loaded bundle into the manifest that `check` reads. */
 import type { PdAnswers } from "../schemas/control.ts";
-import type { MethodInfo, ProtocolInfo } from "../schemas/manifest.ts";
+import type { ConfigIssue, MethodInfo, ProtocolInfo } from "../schemas/manifest.ts";
 import { DEFINITION } from "../plugins/sdk/brands.ts";
+import type { MainDefinition } from "../plugins/sdk/define_main.ts";
+import type { ServerDefinition } from "../plugins/sdk/define_server.ts";
 import type { Protocol } from "../plugins/sdk/define_protocol.ts";
 import type { Methods } from "../plugins/sdk/methods.ts";
-import { mainIn, parseConfig, type PluginModule, serverIn } from "./definitions.ts";
+import { mainIn, MAX_ISSUES, parseConfig, type PluginModule, serverIn } from "./definitions.ts";
 import { messageOf } from "./base/errors.ts";
 import { jsonSchema } from "./schema/json_schema.ts";
 import { referencesIn } from "./schema/references_in.ts";
 
 export async function describe(
   module: PluginModule,
-  configs: unknown[],
+  configs: { value?: unknown; surroundings?: unknown }[],
 ): Promise<PdAnswers["describe"]> {
   const server = serverIn(module);
   const plugin = server ?? mainIn(module);
-  const parsed = await Promise.all(configs.map((config) => plugin && parseConfig(plugin, config)));
+  const configIssues = await Promise.all(
+    configs.map((config) => plugin ? issuesOf(plugin, config) : []),
+  );
   return {
     manifest: {
       kind: server ? "server" : plugin ? "main" : "other",
@@ -25,11 +29,33 @@ export async function describe(
       )),
       usesDirectory: plugin?.usesDirectory === true,
       hasConfig: plugin?.config !== undefined,
+      checksConfig: plugin?.checkConfig && true,
       checks: Object.keys(server?.checks ?? {}),
       actions: Object.keys(server?.actions ?? {}),
     },
-    configIssues: parsed.map((result) => result?.issues ?? []),
+    configIssues,
   };
+}
+
+async function issuesOf(
+  plugin: ServerDefinition | MainDefinition,
+  { value, surroundings }: { value?: unknown; surroundings?: unknown },
+): Promise<ConfigIssue[]> {
+  const { config, issues } = await parseConfig(plugin, value);
+  if (issues.length > 0 || !surroundings || !plugin.checkConfig) return issues;
+  try {
+    for (
+      const { path, message, hint, onKey } of await plugin.checkConfig({
+        ...Object(surroundings),
+        config,
+      })
+    ) {
+      if (issues.push({ path, message, hint, onKey }) >= MAX_ISSUES) break;
+    }
+  } catch (error) {
+    withStack(error);
+  }
+  return issues;
 }
 
 /** Puts an error's frames in its message, from which `check` takes the line at fault. */

@@ -1,6 +1,7 @@
 /** A PD's life: it loads its bundles, starts its servers and its main, and stops them in order. */
 import type { ComposerNote, ComposerRequest, PdSetup } from "../schemas/control.ts";
 import { LIMITS } from "../schemas/limits.ts";
+import type { Directory } from "../plugins/sdk/client.ts";
 import type { MainDefinition } from "../plugins/sdk/define_main.ts";
 import type { ServerDefinition } from "../plugins/sdk/define_server.ts";
 import type { Context, Protocols } from "../plugins/sdk/plugin.ts";
@@ -32,10 +33,16 @@ export interface Host {
   exit(code?: number): void;
 }
 
+/** What the module that routes the global `fetch` exports. */
+type InstallFetch = (directory: Directory, rde: string) => void;
+
 /** The share of the grace period that calls get. The rest is for the stop hooks. */
 const CALLS_SHARE = 0.8;
 /** What they get when a server exits of its own accord, so that its clients soon hear why. */
 const EXIT_CALLS_MS = 500;
+
+/** The most by which the stop hooks are warned ahead of the kill. */
+const LAST_CALL_MS = 250;
 
 export class Runtime {
   readonly #composer: ComposerLink;
@@ -74,7 +81,7 @@ export class Runtime {
     switch (message.type) {
       case "describe":
         return this.#host.load(message.bundle).catch(withStack)
-          .then((module) => describe(module, message.configs.map(({ value }) => value)));
+          .then((module) => describe(module, message.configs));
       case "load":
         return this.#load(message.setup).catch((error) => this.#crash("it did not load", error));
       case "init":
@@ -128,6 +135,10 @@ export class Runtime {
 
   async #load(setup: PdSetup): Promise<void> {
     this.#domain = createDomain(setup, this.#composer);
+    if (setup.fetch) {
+      const { default: install } = await this.#host.load(setup.fetch.bundle);
+      (install as InstallFetch)(createDirectory(this.#domain), setup.fetch.rde);
+    }
     const scheduler = new Scheduler(setup.servers.map(({ priority }) => priority));
     for (const server of setup.servers) {
       const definition = serverIn(await this.#host.load(server.bundle));
@@ -259,17 +270,23 @@ export class Runtime {
       Math.min(callsMs, this.#domain.setup.graceMs * CALLS_SHARE);
     const inTime = (work: Promise<unknown>): Promise<void> =>
       atMost(deadline - performance.now(), work);
+    const timeIsUp = new AbortController();
+    const { timers, setup: { graceMs } } = this.#domain;
+    timers.after(graceMs - Math.min(graceMs / 10, LAST_CALL_MS), () => timeIsUp.abort());
+    // What was sent gets the whole share, however short a time the calls got.
+    const lastMoment = performance.now() + this.#domain.setup.graceMs * CALLS_SHARE;
+    const deliver = (sent: Promise<void>[]): Promise<void> =>
+      atMost(lastMoment - performance.now(), Promise.all(sent));
     if (this.#main) {
       const calls = this.#domain.connections.all().map((connection) => connection.settled());
       await inTime(this.#attentiveMain ?? Promise.all(calls));
     }
     for (const server of [...this.#servers.values()].reverse()) {
       await server.finishCalls(reason, deadline);
-      await inTime(
-        Promise.all([...server.clients.values()].map(({ channel }) => channel.drained())),
-      );
-      await server.close();
+      await deliver([...server.clients.values()].map(({ channel }) => channel.drained()));
+      await server.close(timeIsUp.signal);
     }
+    await deliver(this.#domain.connections.all().map((connection) => connection.begun()));
     // A turn of the event loop lets whoever awaited those calls act on the answers.
     await new Promise((resolve) => setTimeout(resolve));
     await this.#leave(code);

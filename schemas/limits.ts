@@ -18,8 +18,14 @@ export const LIMITS = {
   handles: 131_072,
   /** Bytes waiting for a peer that is not reading. */
   queuedBytes: 64 * MiB,
+  /** A server whose backlog is past that has stopped reading if it takes nothing for this long. */
+  stalledMs: 2000,
+  /** The share of its PD's memory up to which a server's replies may wait past `queuedBytes`. */
+  burstShare: 0.5,
   /** Items that a stream may produce ahead of its consumer. */
   streamWindow: 16,
+
+  waitingSpawns: 1024,
 
   spaces: 1024,
   spaceMaps: 64,
@@ -59,3 +65,7 @@ export const LIMITS = {
 
 /** The upper bounds of the latency histogram. */
 export const LATENCY_BUCKETS_MS = [0.01, 0.05, 0.1, 0.5, 1, 5, 10, 50, 100, 500, 1000, 5000];
+
+/** The priorities that have names. Any whole number up to `MAX_PRIORITY` either way is one too. */
+export const PRIORITIES = { idle: -100, low: -20, standard: 0, "user-input": 10, high: 20 };
+export const MAX_PRIORITY = 1_000_000;

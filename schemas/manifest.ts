@@ -53,6 +53,8 @@ export const manifestSchema = z.object({
   /** The plugin finds RDEs in its directory at run time, so none of its PD's is unused. */
   usesDirectory: z.boolean(),
   hasConfig: z.boolean(),
+  /** It has a `checkConfig` hook. */
+  checksConfig: z.boolean().optional(),
   checks: z.array(name),
   actions: z.array(name),
 });
@@ -61,6 +63,8 @@ export const manifestSchema = z.object({
 export const configIssueSchema = z.object({
   path: z.array(z.union([z.string(), z.number()])),
   message: z.string(),
+  hint: z.string().optional(),
+  onKey: z.boolean().optional(),
   /** If the fault is an unknown key: those that the schema has there. */
   known: z.array(z.string()).optional(),
 });

@@ -8,6 +8,8 @@ export interface Identity {
   readonly pd: string;
   readonly sid: string;
   readonly vid?: string;
+  /** For a spawned PD: the template that it is an instance of. */
+  readonly template?: string;
   readonly capabilities: readonly string[];
 }
 
@@ -80,7 +82,9 @@ export function shortfall(rule: Conditions, client: Identity): Shortfall | undef
   const lacking: Shortfall = {
     capabilities: (rule.capabilities ?? []).filter((name) => !client.capabilities.includes(name)),
   };
-  if (rule.sid !== undefined && rule.sid !== client.sid) lacking.sid = rule.sid;
+  if (rule.sid !== undefined && rule.sid !== client.sid && rule.sid !== client.template) {
+    lacking.sid = rule.sid;
+  }
   if (rule.vid !== undefined && rule.vid !== client.vid) lacking.vid = rule.vid;
   const passes = lacking.capabilities.length === 0 && !("sid" in lacking) && !("vid" in lacking);
   return passes ? undefined : lacking;

@@ -1,5 +1,6 @@
 /** The types that a client sees. */
 import type { input, output, ZodType } from "zod";
+import type { PdState } from "../../schemas/control.ts";
 import type { ProtocolInfo } from "../../schemas/manifest.ts";
 import type { Protocol } from "./define_protocol.ts";
 import type { Methods } from "./methods.ts";
@@ -59,6 +60,8 @@ export interface Directory {
   /** The RDEs that the PD has now. */
   list(): Promise<DirectoryEntry[]>;
   get<P extends Protocol>(name: string, protocol: P): Rde<P>;
+  /** The state of the PD that an RDE leads to, as `ps` shows it. */
+  status(name: string): Promise<PdState>;
   /** What the server behind an RDE says that it provides, with JSON Schemas for its methods. */
   services(name: string): Promise<ProtocolInfo[]>;
 }

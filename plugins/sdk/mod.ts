@@ -13,5 +13,6 @@ export { rdeOf, sessionOf } from "./reference_schemas.ts";
 export type { CallOptions, Directory, DirectoryEntry, Handle, Rde, Stub } from "./client.ts";
 export type { Protocol } from "./define_protocol.ts";
 export type { ResourceType } from "./define_resource.ts";
+export type { ConfigContext, ConfigProblem } from "./plugin.ts";
 export type { CheckRequest, Verdict } from "./policy.ts";
 export type { Call, Client, Implementation, Server, Session, Space } from "./server.ts";

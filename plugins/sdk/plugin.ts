@@ -1,8 +1,10 @@
 /** What servers and mains have in common. */
 import type { output, ZodType } from "zod";
-import type { Directory, Rde } from "./client.ts";
+import type { ProtocolInfo } from "../../schemas/manifest.ts";
+import type { Directory, DirectoryEntry, Rde } from "./client.ts";
 import type { Protocol } from "./define_protocol.ts";
 import { checkName, keysAsWritten } from "./methods.ts";
+import type { Awaitable } from "./server.ts";
 
 export type Protocols = Readonly<Record<string, Protocol>>;
 
@@ -12,6 +14,28 @@ export interface Needs<Uses extends Protocols, Config extends ZodType | undefine
   /** The plugin also finds RDEs through `directory`, so `check` calls none of its PD's unused. */
   usesDirectory?: boolean;
   config?: Config;
+  /** Lets `check` compare a config that fits the schema with its PD. It runs in the sandbox. */
+  checkConfig?(context: ConfigContext<Config>): Awaitable<Iterable<ConfigProblem>>;
+}
+
+/** A config, and what the description gives the PD that has it. */
+export interface ConfigContext<Config extends ZodType | undefined = undefined> {
+  readonly config: Config extends ZodType ? output<Config> : unknown;
+  /** An RDE has no `services` if its server's plugin could not be described. */
+  readonly rdes: readonly (DirectoryEntry & { services?: ProtocolInfo[] })[];
+  /** Its grants by kind, such as `net`. `true` is no limit. */
+  readonly permissions: Readonly<Partial<Record<string, string[] | true>>>;
+  readonly spawns: readonly string[];
+  readonly stdio: boolean;
+}
+
+export interface ConfigProblem {
+  /** The keys and indexes that lead to the fault, from the top of the config. */
+  path: (string | number)[];
+  message: string;
+  hint?: string;
+  /** The fault is in the last key of `path`, not in its value. */
+  onKey?: boolean;
 }
 
 export interface Context<Uses extends Protocols, Config extends ZodType | undefined> {

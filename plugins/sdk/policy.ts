@@ -1,5 +1,5 @@
 /** The types of custom checks and actions. */
-import type { Client } from "./server.ts";
+import type { Client, Session, Space } from "./server.ts";
 
 /** What a custom check or action is asked about. */
 export interface CheckRequest {
@@ -9,6 +9,12 @@ export interface CheckRequest {
   readonly scope?: string;
   readonly method?: string;
   readonly input?: unknown;
+  /** The session that the call came through, or that gave its handle; none at connect. */
+  readonly session?: Session;
+  /** The space of the resource, or else the one that the client's RDE names. */
+  readonly space?: Space;
+  /** For a call on a handle: the implementation that was given. */
+  readonly resource?: object;
   /** Fires when the answer is no longer wanted. */
   readonly signal: AbortSignal;
 }

@@ -1,5 +1,6 @@
 /** The types that a server sees. */
 import type { input, output, ZodType } from "zod";
+import type { PRIORITIES } from "../../schemas/limits.ts";
 import type { Identity } from "../../schemas/policy.ts";
 import type { DEFINITION, Interface } from "./brands.ts";
 import type { Handle, HandleOf, Rde } from "./client.ts";
@@ -48,6 +49,12 @@ export interface GiveOptions {
   onFree?(): unknown;
 }
 
+/** Turns what a handler threw into a `CallError`. Returning nothing keeps the error. */
+export type ErrorHook = (error: unknown, method: string, session: Session) => unknown;
+
+/** As `servers.*.priority` in a description. */
+export type Priority = keyof typeof PRIORITIES | number;
+
 export interface Session {
   readonly client: Client;
   /** The protocol's name. */
@@ -64,15 +71,15 @@ export interface Session {
   ): Handle<M>;
   /** Adds a hook that runs once, however the session ends. */
   onClose(hook: () => unknown): void;
-  /** Sets the hook that turns what a handler threw into a `CallError`. Returning nothing keeps it. */
-  onError(hook: (error: unknown, method: string) => unknown): void;
+  /** Sets this session's error hook, in the place of the server's. */
+  onError(hook: ErrorHook): void;
   /** Ends the session. The client's calls on it fail with `BAD_HANDLE`. */
   close(): void;
   /** Ends the session with `PANICKED`; with `mayPanic`, kills the client. */
   panic(reason: string): void;
   /** Notes how many resources the client has from this session. */
   markStart(): void;
-  /** Panics the client, naming the leak, if the count differs from that at `markStart`. */
+  /** Panics the caller, naming the leak, if the count differs from that at `markStart`. */
   markEnd(): void;
   /** Replaces the count that the marks use. */
   countResources(count: () => number): void;
@@ -96,6 +103,14 @@ export interface ImplicitResource {
   /** The names of the client PDs that could reach it. */
   holders?: readonly string[];
   maps?: readonly AnyHandle[];
+}
+
+export interface OutsideRequest {
+  /** A label that many requests share, such as `GET /notes/:id`. */
+  route: string;
+  status: string | number;
+  failed: boolean;
+  ms: number;
 }
 
 export interface Server {
@@ -124,15 +139,26 @@ export interface Server {
   onHolderGone(hook: (client: Client) => unknown): void;
   /** Adds a hook that lists implicit resources for the model. */
   onModel(hook: () => Awaitable<Iterable<ImplicitResource>>): void;
-  /** Adds a hook that runs when the server stops, after its sessions have closed. */
-  onStop(hook: () => unknown): void;
+  /**
+   * Adds a hook that runs when the server stops, after its sessions have closed. `signal` fires
+   * shortly before `limits.shutdown` is up.
+   */
+  onStop(hook: (signal: AbortSignal) => unknown): void;
+  /** Sets the error hook of the sessions that set none. */
+  onError(hook: ErrorHook): void;
   /** Sets the hook that picks a new session's worker, from 1. Returning nothing picks the idlest. */
   chooseWorker(
     hook: (request: { client: Client; service: string; workers: number }) => number | undefined,
   ): void;
 
+  /** Counts a request from outside the system, for `ps`, the page and the metrics. */
+  countRequest(request: OutsideRequest): void;
+
   /** An RDE to this server, to send to a server that it uses. */
   endpoint<P extends Protocol>(protocol: P): Rde<P>;
+  /** Its rank among the servers of its PD. It starts as the description has it. */
+  readonly priority: number;
+  setPriority(priority: Priority): void;
   /** Stops taking requests. They wait, in order, until `resume`. */
   pause(): void;
   resume(): void;

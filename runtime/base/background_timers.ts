@@ -1,3 +1,5 @@
+import { clearTimeout, setTimeout } from "node:timers";
+
 /** Timers for housekeeping. They keep no process alive, and none outlives its PD. */
 export class BackgroundTimers {
   readonly #pending = new Set<ReturnType<typeof setTimeout>>();
@@ -8,8 +10,7 @@ export class BackgroundTimers {
     const timer = setTimeout(() => {
       this.#pending.delete(timer);
       work();
-    }, ms);
-    Deno.unrefTimer(timer);
+    }, ms).unref();
     this.#pending.add(timer);
   }
 

@@ -1,8 +1,9 @@
 /** The runtime's own `CallError`s, and their form on a channel. */
+import { inspect } from "node:util";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 
 /** The standard codes that say something about the request, and so may come from a handler. */
-export const HANDLER_CODES: ReadonlySet<string> = new Set([
+const HANDLER_CODES: ReadonlySet<string> = new Set([
   "PERMISSION_DENIED",
   "NOT_SUPPORTED",
   "INVALID_ARGUMENT",
@@ -81,6 +82,14 @@ export function isFailedCall(error: CallError): boolean {
   return failedCalls.has(error);
 }
 
+/** Whether a plugin that threw `error` meant it for its client. */
+export function isForClient(error: unknown, protocol?: { errors?: readonly string[] }): boolean {
+  return error instanceof CallError &&
+    (protocol?.errors?.includes(error.code) ||
+      HANDLER_CODES.has(error.code) && !isFailedCall(error));
+}
+
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : Deno.inspect(error);
+  const { message } = Object(error);
+  return typeof message === "string" ? message : inspect(error);
 }

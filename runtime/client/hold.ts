@@ -2,7 +2,7 @@ import type { CallError } from "../../plugins/sdk/call_error.ts";
 import type { CallOptions } from "../../plugins/sdk/client.ts";
 import type { HeldKind, Ticket } from "../wire/transfer.ts";
 import type { PendingCall } from "./pending_call.ts";
-import type { StreamControls } from "./stream_call.ts";
+import type { StreamCall, StreamControls } from "./stream_call.ts";
 import type { Signature } from "./stub.ts";
 
 /** What a hold needs of the channel that it came by. */
@@ -27,6 +27,7 @@ export class Hold {
   kept = 0;
   /** Set once it is dead. */
   error: CallError | undefined;
+  unread: Set<StreamCall> | undefined;
   #ended: PromiseWithResolvers<CallError> | undefined;
 
   constructor(

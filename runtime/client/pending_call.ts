@@ -2,6 +2,8 @@
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import { asFailedCall, messageOf, STANDARD_CODES } from "../base/errors.ts";
 import { Mismatch, parse } from "../schema/parse.ts";
+import { type Schema, subschemas } from "../schema/subschemas.ts";
+import { copyValue } from "../wire/copy_value.ts";
 import type { Received, Ticket } from "../wire/transfer.ts";
 import { rejectAtCaller } from "./at_caller.ts";
 import type { Signature } from "./stub.ts";
@@ -32,6 +34,10 @@ export abstract class PendingCall {
   abstract reply(payload: Payload): void;
   abstract fail(error: CallError): void;
   item?(payload: Payload): void;
+  /** Its caller's `signal` or `timeout` has fired. If it is still pending, `fail` follows. */
+  giveUp?(error: CallError): void;
+  /** Whether handles have come that its caller has yet to see, and may still give up on. */
+  holdsUnread?(): boolean;
 }
 
 /** A call of a method with one reply. */
@@ -82,10 +88,28 @@ export function accept(method: Signature, payload: Payload): unknown {
     throw asFailedCall(new CallError("INTERNAL", message));
   }
   if (payload.received) {
-    for (const reference of payload.received) if (reference.bound) reference.keep();
+    const seen = method.reply && mayBindInVain(method.reply) ? referencesOf(parsed) : undefined;
+    for (const reference of payload.received) {
+      if (reference.bound && seen?.has(reference) !== false) reference.keep();
+    }
     discard(payload);
   }
   return parsed;
+}
+
+/**
+ * A branch that fails may have bound a handle that the result lacks. The result tells, unless a
+ * transform may have put the handle where it cannot be found.
+ */
+function mayBindInVain(schema: Schema): boolean {
+  const types = subschemas(schema).map(({ _zod }) => _zod.def.type);
+  return (types.includes("union") || types.includes("catch")) && !types.includes("pipe");
+}
+
+function referencesOf(value: unknown): Set<unknown> | undefined {
+  try {
+    return new Set(copyValue(value).references);
+  } catch { /* A default put something there that no message can carry. */ }
 }
 
 export function discard({ received = [] }: Payload): void {

@@ -2,6 +2,7 @@ import { type Interface, REFERENCE } from "../../plugins/sdk/brands.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import type { CallOptions, Directory, Rde } from "../../plugins/sdk/client.ts";
 import type { Protocol } from "../../plugins/sdk/define_protocol.ts";
+import { asFailedCall } from "../base/errors.ts";
 import type { Domain } from "./domain.ts";
 import type { Destination, Received, Row, Ticket } from "../wire/transfer.ts";
 import { connect } from "./connect.ts";
@@ -14,18 +15,26 @@ export class RdeReference implements Received {
   constructor(readonly domain: Domain, readonly name: string) {}
 
   bind(protocol: Interface): Rde {
-    const { domain, name } = this;
     const rde = {
-      name,
-      connect: (options?: CallOptions) => connect(domain, { name, protocol }, options),
-      async drop(): Promise<void> {
-        domain.connections.routes.delete(name);
-        for (const connection of domain.connections.all()) connection.dependence.flush();
-        await domain.composer.request("drop", { rde: name });
-        domain.connections.routes.delete(name);
-      },
+      name: this.name,
+      connect: (options?: CallOptions) => this.connect(protocol, options),
+      drop: () => this.drop(),
     };
     return Object.defineProperty(rde, REFERENCE, { value: this }) as Rde;
+  }
+
+  protected connect(protocol: Interface, options?: CallOptions): Promise<object> {
+    return connect(this.domain, { name: this.name, protocol }, options);
+  }
+
+  protected drop(receipt?: object): Promise<void> {
+    const { name, domain: { composer, connections, rdeReceipts } } = this;
+    return rdeReceipts.drop(name, receipt, async () => {
+      connections.routes.delete(name);
+      for (const connection of connections.all()) connection.dependence.flush();
+      await composer.request("drop", { rde: name });
+      connections.routes.delete(name);
+    });
   }
 
   check(_to: Destination): void {
@@ -55,6 +64,30 @@ export class RdeReference implements Received {
   }
 }
 
+/** One receipt of an RDE that came in a message. It goes at once if no plugin gets to see it. */
+export class ReceivedRde extends RdeReference {
+  #seen = false;
+
+  override keep(): void {
+    this.#seen = true;
+  }
+
+  override endLoan(): void {
+    if (!this.#seen) this.drop().catch(() => {});
+  }
+
+  protected override connect(protocol: Interface, options?: CallOptions): Promise<object> {
+    if (this.domain.rdeReceipts.has(this.name, this)) return super.connect(protocol, options);
+    return Promise.reject(
+      asFailedCall(new CallError("NOT_FOUND", `the RDE "${this.name}" was dropped`)),
+    );
+  }
+
+  protected override drop(): Promise<void> {
+    return super.drop(this);
+  }
+}
+
 /** An RDE to one of this PD's own servers, which exists only to be sent. */
 export class Endpoint extends RdeReference {
   constructor(domain: Domain, name: string, readonly server: number) {
@@ -78,6 +111,7 @@ export function createDirectory(domain: Domain): Directory {
   return {
     list: async () => (await domain.composer.request("directory", {})).value,
     services: async (rde) => (await domain.composer.request("services", { rde })).value,
+    status: async (rde) => (await domain.composer.request("status", { rde })).value,
     get: <P extends Protocol>(name: string, protocol: P) =>
       new RdeReference(domain, name).bind(protocol) as Rde<P>,
   };

@@ -5,19 +5,25 @@ import { asFailedCall, badHandle } from "../base/errors.ts";
 import type { Destination, HeldKind, Received, Row, Ticket } from "../wire/transfer.ts";
 import type { Hold } from "./hold.ts";
 import { type PendingCall, UnaryCall } from "./pending_call.ts";
+import { type Parting, runningHandler } from "./running_handler.ts";
 import { StreamCall } from "./stream_call.ts";
 import { type Callee, createStub, type Signature } from "./stub.ts";
+
+/** How many receipts are parting. While none is, a call need not ask whose it is. */
+let parting = 0;
 
 /**
  * One receipt of a handle or session. It lasts while it is on loan, owned by the plugin or pinned
  * by a resource that maps to it, and is released to its server when none of these holds any more.
  */
-export class Receipt implements Received, Callee {
+export class Receipt implements Received, Callee, Parting {
   readonly hold: Hold;
   #lent = true;
   #owned = false;
   #pins = 0;
   #kept = false;
+  /** A handler disposed of it, perhaps by a `using` as it returned it. Only a reply can take it. */
+  #parting = false;
   #released = false;
   #stub: object | undefined;
   #closed: PromiseWithResolvers<CallError | undefined> | undefined;
@@ -35,6 +41,10 @@ export class Receipt implements Received, Callee {
     return this.hold.type;
   }
 
+  get server(): number | undefined {
+    return this.hold.connection?.serverId;
+  }
+
   get bound(): boolean {
     return this.#stub !== undefined;
   }
@@ -50,7 +60,7 @@ export class Receipt implements Received, Callee {
   }
 
   stream(method: Signature, input: unknown, options?: CallOptions): AsyncIterableIterator<unknown> {
-    const call = new StreamCall(method, this.hold.connection);
+    const call = new StreamCall(method, this.hold);
     this.#start(call, method, input, options);
     return call.iterator();
   }
@@ -76,8 +86,21 @@ export class Receipt implements Received, Callee {
   }
 
   dispose(): Promise<void> | void {
+    if (
+      (this.#owned || this.#lent) && this.#pins === 0 &&
+      runningHandler.getStore()?.deferRelease(this)
+    ) {
+      this.#parting = true;
+      parting++;
+    }
     this.#owned = this.#lent = false;
     return this.#update();
+  }
+
+  part(): void {
+    this.#parting = false;
+    parting--;
+    this.#update();
   }
 
   pin(): void {
@@ -90,8 +113,9 @@ export class Receipt implements Received, Callee {
     this.#update();
   }
 
-  check(): void {
-    if (this.#released) throw this.#releasedError();
+  check(to?: Destination): void {
+    const inReply = to !== undefined && to.serverId === undefined;
+    if (this.#released || this.#parting && !inReply) throw this.#releasedError();
   }
 
   pass(to: Destination, tickets: Ticket[]): Row {
@@ -107,8 +131,9 @@ export class Receipt implements Received, Callee {
   }
 
   #start(call: PendingCall, method: Signature, input: unknown, options?: CallOptions): void {
+    if (parting > 0) runningHandler.getStore()?.releaseAt(this.server);
     const { connection, error, id } = this.hold;
-    if (this.#released) call.fail(this.#releasedError());
+    if (this.#released || this.#parting) call.fail(this.#releasedError());
     else if (error) call.fail(new CallError(error.code, error.message, error));
     else connection!.call(call, id, method, input, options);
   }
@@ -118,10 +143,15 @@ export class Receipt implements Received, Callee {
     const kept = this.#owned || this.#pins > 0;
     if (kept !== this.#kept) this.hold.connection?.countKept(this.hold, kept ? 1 : -1);
     this.#kept = kept;
-    if (kept || this.#lent) return;
+    if (kept || this.#lent || this.#parting) return;
     this.#released = true;
     this.#closed?.resolve(undefined);
-    return this.hold.connection?.release(this.hold);
+    const { hold } = this;
+    const released = hold.connection?.release(hold);
+    if (hold.unread && (hold.receipts === 0 || hold.error)) {
+      for (const stream of hold.unread) stream.sourceDisposed();
+    }
+    return released;
   }
 
   #releasedError(): CallError {

@@ -6,7 +6,7 @@ import type { Domain } from "./domain.ts";
 import { badHandle, terminated } from "../base/errors.ts";
 import type { Received, Row } from "../wire/transfer.ts";
 import { Hold } from "./hold.ts";
-import { RdeReference } from "./rde.ts";
+import { ReceivedRde } from "./rde.ts";
 import { Receipt } from "./receipt.ts";
 import type { Peer } from "./server_connection.ts";
 
@@ -17,8 +17,12 @@ export const SENDER_GONE = "its sender has gone";
 export function receiveFrom(domain: Domain, from: number, row: Row): Promise<Received> {
   return within<Received>({ timeout: LIMITS.claimMs }, async (signal) => {
     if (row[0] === "rde") {
-      const { value: name } = await domain.composer.request("accept", { from, ticket: row[1] });
-      return new RdeReference(domain, name);
+      const rde = await domain.rdeReceipts.accept(
+        { from, ticket: row[1] },
+        (name) => new ReceivedRde(domain, name),
+      );
+      if (signal.aborted) rde.endLoan();
+      return rde;
     }
     if (row[0] !== "ticket" || row[1] === 0) {
       throw badHandle("the handle was dead when it was sent");

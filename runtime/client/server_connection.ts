@@ -24,6 +24,7 @@ import { Kind } from "../wire/format.ts";
 import type { Transport } from "../wire/transport.ts";
 import { Dependence } from "./dependence.ts";
 import { Hold, type HoldChannel } from "./hold.ts";
+import { Overflow } from "./overflow.ts";
 import { discard, Exchange, type Payload, type PendingCall } from "./pending_call.ts";
 import { Receipt } from "./receipt.ts";
 import type { Signature } from "./stub.ts";
@@ -31,7 +32,7 @@ import { type Arrival, withReferences } from "./with_references.ts";
 
 /** How long the composer's account of a death may lag behind the closing of the socket. */
 const REASON_MS = 1000;
-/** How long the replies that a dead server had already written may take to be read. */
+/** How long a dead server's socket must be silent for all that it wrote to have been read. */
 const LAST_WORDS_MS = 50;
 /** How long closing a session waits for the server's hooks. */
 const CLOSE_MS = 5000;
@@ -46,6 +47,8 @@ export interface Peer {
 export interface ConnectionNeeds {
   readonly composer: Pick<ComposerLink, "note">;
   readonly timers: BackgroundTimers;
+  /** The PD is a script, which ends when it has nothing of its own left to wait for. */
+  readonly endsByItself: boolean;
   nextTicket(): number;
   /** Makes a reference of a row that names a third party, by asking that party. */
   receive(sender: Peer, row: Row): Promise<Received>;
@@ -62,6 +65,7 @@ export class ServerConnection implements Peer, HoldChannel {
 
   readonly #needs: ConnectionNeeds;
   readonly #channel: Channel;
+  readonly #overflow: Overflow;
   readonly #calls = new IdTable<PendingCall>();
   readonly #holds = new IdTable<Hold>();
   readonly #vouchedTo = new Set<number>();
@@ -86,6 +90,8 @@ export class ServerConnection implements Peer, HoldChannel {
         this.#terminateAfter(this.#reason === undefined ? REASON_MS : 0);
       },
     });
+    if (needs.endsByItself) transport.unref?.();
+    this.#overflow = new Overflow(this.#channel, needs.timers);
   }
 
   /** Whether closing it would lose nothing. */
@@ -105,7 +111,8 @@ export class ServerConnection implements Peer, HoldChannel {
     input: unknown,
     options?: CallOptions,
   ): void {
-    const { encoder } = this.#channel;
+    const { encoder, queued } = this.#channel;
+    const overflows = queued > LIMITS.queuedBytes && this.#channel.prepareRetractable();
     try {
       this.#admit(options);
       encoder.begin(method.stream ? Kind.Stream : Kind.Call, this.#nextCall, target);
@@ -127,7 +134,8 @@ export class ServerConnection implements Peer, HoldChannel {
       );
     }
     this.#track(call, options);
-    this.#channel.commit();
+    if (overflows) this.#overflow.commit(() => this.#fail(call, tooMuchQueued()));
+    else this.#channel.commit();
     if (call.tickets) { for (const ticket of call.tickets) ticket.issue(); }
   }
 
@@ -226,10 +234,18 @@ export class ServerConnection implements Peer, HoldChannel {
     return this.#channel.drained();
   }
 
+  /** Settles when the server has begun every call so far. It answers a release in its turn. */
+  async begun(): Promise<void> {
+    if (this.inFlight().length > 0) {
+      await this.#exchange(Kind.Release, 0, undefined).then(discard, () => {});
+    }
+  }
+
   /** The composer says that the server's process has ended. */
   gone(reason: string): void {
     this.#reason = reason;
-    this.#terminateAfter(this.#socketEnded ? 0 : LAST_WORDS_MS);
+    if (this.#socketEnded) this.#terminateAfter(0);
+    else this.#terminateWhenSilent(-1);
   }
 
   close(error: CallError): void {
@@ -253,15 +269,22 @@ export class ServerConnection implements Peer, HoldChannel {
     else this.#needs.timers.after(ms, terminate);
   }
 
+  /** A timer may fire before a busy PD has looked at its sockets, so it takes two in a row. */
+  #terminateWhenSilent(reads: number): void {
+    if (this.error) return;
+    this.#needs.timers.after(LAST_WORDS_MS, () => {
+      if (reads === this.#channel.reads) this.#terminateAfter(0);
+      else this.#terminateWhenSilent(this.#channel.reads);
+    });
+  }
+
   #admit(options: CallOptions | undefined): void {
     if (this.error) throw this.error;
     if (options) checkOptions(options);
     if (this.#calls.size >= LIMITS.callsInFlight) {
       throw limitExceeded("calls in flight to one server", LIMITS.callsInFlight);
     }
-    if (this.#channel.queued > LIMITS.queuedBytes) {
-      throw limitExceeded("bytes queued for one server", LIMITS.queuedBytes);
-    }
+    if (this.#overflow.stalled && this.#channel.queued > LIMITS.queuedBytes) throw tooMuchQueued();
   }
 
   #exchange(kind: number, target: number, body: unknown, options?: CallOptions): Promise<Payload> {
@@ -274,13 +297,18 @@ export class ServerConnection implements Peer, HoldChannel {
   #track(call: PendingCall, options: CallOptions | undefined): void {
     call.id = this.#nextCall++;
     this.#calls.add(call);
-    if (options) call.stopWatching = watch(options, (error) => this.cancel(call, error));
+    if (options) {
+      call.stopWatching = watch(options, (error) => {
+        call.giveUp?.(error);
+        this.cancel(call, error);
+      });
+    }
   }
 
   /** Returns whether the call was still pending. */
   #untrack(call: PendingCall): boolean {
     if (!this.#calls.delete(call.id)) return false;
-    call.stopWatching?.();
+    if (!call.holdsUnread?.()) call.stopWatching?.();
     if (call.tickets) { for (const ticket of call.tickets) ticket.withdraw(); }
     this.#lastCallEnded?.();
     return true;
@@ -350,4 +378,8 @@ export class ServerConnection implements Peer, HoldChannel {
     this.dependence.add(-hold.kept);
     hold.end(error);
   }
+}
+
+function tooMuchQueued(): CallError {
+  return limitExceeded("bytes queued for one server", LIMITS.queuedBytes);
 }

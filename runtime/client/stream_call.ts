@@ -10,20 +10,34 @@ export interface StreamControls {
   cancel(call: PendingCall, error: CallError): void;
 }
 
+/** The session or handle that a stream comes through. */
+interface Source {
+  readonly connection: StreamControls | undefined;
+  readonly receipts: number;
+  /** Its streams that have handles which their consumer has yet to see. */
+  unread: Set<StreamCall> | undefined;
+}
+
 /** The consumer's end of a stream. The server sends more only as items are taken from here. */
 export class StreamCall extends PendingCall {
   override credit: number = LIMITS.streamWindow;
   readonly #method: Signature;
-  readonly #controls: StreamControls | undefined;
+  readonly #source: Source;
   readonly #items: Payload[] = [];
+  /** How many of them have handles. */
+  #unread = 0;
   #taken = 0;
   #ending: { error?: CallError } | undefined;
   #waiters: (() => void)[] = [];
 
-  constructor(method: Signature, controls: StreamControls | undefined) {
+  constructor(method: Signature, source: Source) {
     super();
     this.#method = method;
-    this.#controls = controls;
+    this.#source = source;
+  }
+
+  override holdsUnread(): boolean {
+    return this.#unread > 0;
   }
 
   iterator(): AsyncIterableIterator<unknown> {
@@ -40,7 +54,21 @@ export class StreamCall extends PendingCall {
 
   override item(payload: Payload): void {
     this.#items.push(payload);
+    if (payload.received) {
+      this.#unread++;
+      (this.#source.unread ??= new Set()).add(this);
+      if (this.#source.receipts === 0) this.sourceDisposed();
+    }
     this.#wake();
+  }
+
+  /** A stream that has arrived whole is left to be read, unless handles would leak if it is not. */
+  override giveUp(error: CallError): void {
+    if (!this.#ending || this.#unread > 0) this.#leave(vet(this.#method, error));
+  }
+
+  sourceDisposed(): void {
+    this.giveUp(cancelled("the stream's session or handle was disposed of"));
   }
 
   reply(payload: Payload): void {
@@ -50,8 +78,6 @@ export class StreamCall extends PendingCall {
   }
 
   fail(error: CallError): void {
-    // A consumer that has given up wants no more items; any other gets those that came first.
-    if (!this.answered && ["CANCELLED", "TIMED_OUT"].includes(error.code)) this.#dropItems();
     this.#ending ??= { error: vet(this.#method, error) };
     this.#wake();
   }
@@ -60,7 +86,7 @@ export class StreamCall extends PendingCall {
     while (this.#items.length === 0 && !this.#ending) {
       await new Promise<void>((resolve) => this.#waiters.push(resolve));
     }
-    const payload = this.#items.shift();
+    const payload = this.#take();
     if (!payload) {
       const { error } = this.#ending!;
       this.#ending = {};
@@ -68,7 +94,7 @@ export class StreamCall extends PendingCall {
       return { done: true, value: undefined };
     }
     if (++this.#taken >= LIMITS.streamWindow / 2 && !this.#ending) {
-      this.#controls?.grant(this, this.#taken);
+      this.#source.connection?.grant(this, this.#taken);
       this.#taken = 0;
     }
     try {
@@ -79,15 +105,20 @@ export class StreamCall extends PendingCall {
     }
   }
 
-  #leave(): void {
-    this.#ending = {};
-    this.#dropItems();
-    this.#controls?.cancel(this, cancelled("the consumer left"));
-    this.#wake();
+  #take(): Payload | undefined {
+    const payload = this.#items.shift();
+    if (payload?.received && --this.#unread === 0) {
+      this.#source.unread!.delete(this);
+      if (this.#ending) this.stopWatching?.();
+    }
+    return payload;
   }
 
-  #dropItems(): void {
-    this.#items.splice(0).forEach(discard);
+  #leave(error?: CallError): void {
+    this.#ending = { error };
+    for (let payload; (payload = this.#take());) discard(payload);
+    this.#source.connection?.cancel(this, cancelled("the consumer left"));
+    this.#wake();
   }
 
   #wake(): void {

@@ -32,6 +32,10 @@ export interface Serving extends Policed {
   readonly scheduler: Scheduler;
   readonly stats: Stats;
   readonly paused: boolean;
+  readonly priority: number;
+  /** How much may wait for all its clients together, once one of them is past its own limit. */
+  readonly burstBytes: number;
+  hasRoomForBurst(): boolean;
   /** Set once it is stopping: what further requests get. */
   readonly farewell: CallError | undefined;
   /** The call whose handler is on the stack. */
@@ -75,10 +79,13 @@ export class ClientConnection implements Backlog {
   readonly #inbox = new Inbox();
   /** The tickets in replies that the client has not yet taken. */
   readonly #sentTickets = new Map<number, Ticket>();
+  /** Replies stop short of this, so only a client that asks without reading can get past it. */
+  readonly #mostQueued: number;
   #blocked = false;
 
   constructor(readonly server: Serving, peer: Peer) {
     ({ process: this.process, client: this.client } = this.#peer = peer);
+    this.#mostQueued = Math.max(LIMITS.queuedBytes, server.burstBytes) + 2 * MAX_BODY_BYTES;
     this.gate = new Gate(server, peer.process, peer.client);
     this.channel = new Channel(peer.transport, {
       batch: () => server.scheduler.beginSlice(),
@@ -91,7 +98,7 @@ export class ClientConnection implements Backlog {
   }
 
   get priority(): number {
-    return this.server.setup.priority;
+    return this.server.priority;
   }
 
   get congested(): boolean {
@@ -144,7 +151,7 @@ export class ClientConnection implements Backlog {
   /** Throws, with nothing sent or given, if the value cannot go. */
   sendPayload(kind: number, id: number, value: unknown): void {
     const { encoder } = this.channel;
-    if (this.channel.queued > LIMITS.queuedBytes) {
+    if (this.channel.queued > LIMITS.queuedBytes && !this.server.hasRoomForBurst()) {
       throw limitExceeded("bytes queued for one client", LIMITS.queuedBytes);
     }
     let tickets: Ticket[] | undefined;
@@ -250,7 +257,7 @@ export class ClientConnection implements Backlog {
 
   #request(request: Request): void {
     const inbox = this.#inbox;
-    if (this.channel.queued > LIMITS.queuedBytes + 2 * MAX_BODY_BYTES) {
+    if (this.channel.queued > this.#mostQueued) {
       throw new Violation("more requests, past the limit on bytes queued for one client");
     }
     if (request.kind === Kind.Release) {

@@ -14,10 +14,12 @@ import {
   shortfall,
 } from "../../schemas/policy.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
+import type { Protocol } from "../../plugins/sdk/define_protocol.ts";
 import type { ServerContext, ServerDefinition } from "../../plugins/sdk/define_server.ts";
 import type { Call } from "../../plugins/sdk/server.ts";
 import type { CheckRequest, Verdict } from "../../plugins/sdk/policy.ts";
 import { within } from "../base/deadline.ts";
+import { isForClient } from "../base/errors.ts";
 import type { Hooks } from "./hooks.ts";
 import type { RefusalLog } from "./refusal_log.ts";
 import type { ServedMethod } from "./served_methods.ts";
@@ -38,10 +40,16 @@ interface GatedCall extends Call {
 }
 
 /** What is asked for: a service, or with `method` a call on it or on one of its resources. */
-interface Subject {
-  service: string;
+interface Subject extends Pick<CheckRequest, "session" | "space" | "resource"> {
+  protocol: Protocol;
   method?: ServedMethod;
   input?: unknown;
+}
+
+interface Answer {
+  answer?: unknown;
+  /** What an action threw for the client. */
+  error?: CallError;
 }
 
 interface Failure {
@@ -75,10 +83,9 @@ export class Gate {
     return rules;
   }
 
-  *admit(call: GatedCall, service: string): Steps {
-    yield* this.#apply(call, admissionRules(this.#server.setup.policy, service), {
-      service,
-    });
+  *admit(call: GatedCall, subject: Subject): Steps {
+    const service = subject.protocol.name;
+    yield* this.#apply(call, admissionRules(this.#server.setup.policy, service), subject);
     this.admitted.add(service);
   }
 
@@ -100,14 +107,17 @@ export class Gate {
       const failure = typeof rule === "string"
         ? { lacking: { capabilities: [] }, why: `the rule is ${rule}` }
         : yield* this.#test(call, rule, subject);
-      if (!failure || (yield* this.#waived(call, failure, subject))) continue;
-      const what = subject.method?.label ?? `connecting to ${subject.service}`;
+      if (!failure) continue;
+      const action = yield* this.#act(call, failure, subject);
+      if (action?.answer === true) continue;
+      const what = subject.method?.label ?? `connecting to ${subject.protocol.name}`;
       this.#server.refusals.report({ client: this.#process, what, rule: source, why: failure.why });
       const message = `${what} was refused: ${failure.why}`;
       if (failure.onFail === "panic") call.panic(message);
-      const error = rule === "unsupported"
-        ? new CallError("NOT_SUPPORTED", `${what} is not supported`)
-        : new CallError("PERMISSION_DENIED", message, { missing: failure.lacking.capabilities });
+      const error = action?.error ??
+        (rule === "unsupported"
+          ? new CallError("NOT_SUPPORTED", `${what} is not supported`)
+          : new CallError("PERMISSION_DENIED", message, { missing: failure.lacking.capabilities }));
       // Aborting also tells a check that is still at work.
       call.abort(error);
       throw error;
@@ -136,46 +146,50 @@ export class Gate {
     };
   }
 
-  *#waived(call: GatedCall, failure: Failure, subject: Subject): Steps<boolean> {
+  *#act(call: GatedCall, failure: Failure, subject: Subject): Steps<Answer | undefined> {
     const name = customAction(failure);
-    if (name === undefined) return false;
-    const asked = yield* this.#ask(
-      call,
-      { kind: "actions", name, missing: failure.lacking },
-      subject,
-    );
-    return asked?.answer === true;
+    if (name === undefined) return undefined;
+    return yield* this.#ask(call, { kind: "actions", name, missing: failure.lacking }, subject);
   }
 
   /** Runs a custom check or action. One that is absent, throws or takes too long gives no answer. */
   *#ask(
     call: GatedCall,
     { kind, name, missing }: { kind: "checks" | "actions"; name: string; missing?: Shortfall },
-    { service, method, input }: Subject,
-  ): Steps<{ answer: unknown } | undefined> {
+    { protocol, method, input, session, space, resource }: Subject,
+  ): Steps<Answer | undefined> {
     const { definition, context, hooks } = this.#server;
     const request: CheckRequest = {
       client: call.client,
-      service,
+      service: protocol.name,
       scope: method?.scope,
       method: method?.name,
       input,
+      session,
+      space,
+      resource,
       get signal() {
         return call.signal;
       },
     };
+    const threw = (error: unknown): Answer => {
+      if (kind === "actions" && isForClient(error, protocol)) return { error: error as CallError };
+      throw error;
+    };
     try {
       const functions = definition[kind] ?? {};
       if (!Object.hasOwn(functions, name)) throw new Error("the plugin does not define it");
-      const answer = functions[name](
-        Object.assign(request, missing && { missing }) as never,
-        context,
-      );
+      let answer: unknown;
+      try {
+        answer = functions[name](Object.assign(request, missing && { missing }) as never, context);
+      } catch (error) {
+        return threw(error);
+      }
       if (!isThenable(answer)) return { answer };
       const timeout = kind === "checks" ? LIMITS.checkMs : LIMITS.actionMs;
-      const awaited = Promise.resolve(answer);
+      const awaited = Promise.resolve(answer).then((answer): Answer => ({ answer }), threw);
       awaited.catch(() => {});
-      return { answer: yield* settle(within({ timeout, signal: call.signal }, () => awaited)) };
+      return yield* settle(within({ timeout, signal: call.signal }, () => awaited));
     } catch (error) {
       if (call.answered) throw error;
       hooks.report(`${kind}.${name} gave no answer`, error);

@@ -5,7 +5,7 @@ import { DEFINITION } from "../../plugins/sdk/brands.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import type { Protocol } from "../../plugins/sdk/define_protocol.ts";
 import type { ServerContext, ServerDefinition } from "../../plugins/sdk/define_server.ts";
-import type { Client, Server, Session, Space } from "../../plugins/sdk/server.ts";
+import type { Client, ErrorHook, Server, Session, Space } from "../../plugins/sdk/server.ts";
 import type { Domain } from "../client/domain.ts";
 import { terminated } from "../base/errors.ts";
 import type { Destination } from "../wire/transfer.ts";
@@ -48,9 +48,11 @@ export class HostedServer implements Serving, Exporter {
     spaceDeleted: [] as ((space: Space) => unknown)[],
     holderGone: [] as ((client: Client) => unknown)[],
     model: [] as Parameters<Server["onModel"]>[0][],
-    stop: [] as (() => unknown)[],
+    stop: [] as ((signal: AbortSignal) => unknown)[],
   };
   workerChooser: Parameters<Server["chooseWorker"]>[0] | undefined;
+  errorHook: ErrorHook | undefined;
+  priority: number;
   context!: ServerContext;
   currentCall: ServedCall | undefined;
   farewell: CallError | undefined;
@@ -67,6 +69,7 @@ export class HostedServer implements Serving, Exporter {
     readonly definition: ServerDefinition,
     readonly scheduler: Scheduler,
   ) {
+    this.priority = setup.priority;
     this.hooks = new Hooks(setup.name);
     this.resources = new Resources(this.hooks);
     this.grants = new Grants(domain);
@@ -83,6 +86,15 @@ export class HostedServer implements Serving, Exporter {
 
   get paused(): boolean {
     return this.#pauseTimer !== undefined;
+  }
+
+  get burstBytes(): number {
+    return this.domain.setup.memoryBytes * LIMITS.burstShare;
+  }
+
+  hasRoomForBurst(): boolean {
+    return this.clients.values().reduce((sum, { channel }) => sum + channel.queued, 0) <
+      this.burstBytes;
   }
 
   /** Whether another PD has or is getting a session or a handle. */
@@ -153,6 +165,12 @@ export class HostedServer implements Serving, Exporter {
     this.domain.composer.note({ type: "vouch", server: this.setup.id, to });
   }
 
+  setPriority(priority: number): void {
+    const before = this.priority;
+    this.priority = priority;
+    this.scheduler.reorder(before, priority);
+  }
+
   pause(): void {
     const message =
       `server ${this.setup.name} has been paused past the limit of ${LIMITS.pausedMs} ms`;
@@ -183,12 +201,14 @@ export class HostedServer implements Serving, Exporter {
   }
 
   /** Closes every session, frees every resource, and then runs the stop hooks. */
-  async close(): Promise<void> {
+  async close(timeIsUp: AbortSignal): Promise<void> {
     this.resume();
     for (const client of this.clients.values()) client.close(this.farewell);
     for (const resource of this.resources.values()) resource.end(this.farewell!);
     await this.hooks.settled();
-    for (const hook of this.listeners.stop.splice(0)) await this.hooks.run("onStop", hook);
+    for (const hook of this.listeners.stop.splice(0)) {
+      await this.hooks.run("onStop", () => hook(timeIsUp));
+    }
     this.refusals.flush();
   }
 }

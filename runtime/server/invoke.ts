@@ -1,6 +1,8 @@
 /** Runs a handler, and turns what it returns, yields or throws into answers. */
+import { LIMITS } from "../../schemas/limits.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
-import { HANDLER_CODES, isFailedCall } from "../base/errors.ts";
+import { isFailedCall, isForClient } from "../base/errors.ts";
+import { runningHandler } from "../client/running_handler.ts";
 import { Mismatch } from "../schema/parse.ts";
 import { copyValue } from "../wire/copy_value.ts";
 import { Kind } from "../wire/format.ts";
@@ -13,6 +15,17 @@ import { drive, isThenable, settle, type Steps } from "./steps.ts";
 type Handler = (input: unknown, call: ServedCall) => unknown;
 
 export function invoke(server: HostedServer, call: ServedCall, input: unknown): void {
+  const { session } = call.entry!;
+  const isGuest = session.opener !== call.connection;
+  if (isGuest && call.entry!.target === session) {
+    (session.guests ??= new WeakSet()).add(call.connection);
+  }
+  if (isGuest || call.method!.gives.length > 0) {
+    runningHandler.run(call, runHandler, server, call, input);
+  } else runHandler(server, call, input);
+}
+
+function runHandler(server: HostedServer, call: ServedCall, input: unknown): void {
   const { name, stream } = call.method!;
   const implementation = call.entry!.target.implementation as Record<string, Handler>;
   let result: unknown;
@@ -21,15 +34,18 @@ export function invoke(server: HostedServer, call: ServedCall, input: unknown): 
     result = implementation[name](input, call);
   } catch (error) {
     server.currentCall = undefined;
-    return threw(call, error);
+    return threw(server, call, error);
   }
   server.currentCall = undefined;
   if (stream) {
     call.track();
-    produce(call, result).then(() => call.over(), (error) => threw(call, error));
+    produce(call, result).then(() => call.over(), (error) => threw(server, call, error));
   } else if (isThenable(result)) {
     call.track();
-    Promise.resolve(result).then((value) => returned(call, value), (error) => threw(call, error));
+    Promise.resolve(result).then(
+      (value) => returned(call, value),
+      (error) => threw(server, call, error),
+    );
   } else returned(call, result);
 }
 
@@ -38,15 +54,16 @@ function returned(call: ServedCall, value: unknown): void {
   call.over();
 }
 
-function threw(call: ServedCall, error: unknown): void {
-  if (drive(translate(call, error))) call.track();
+function threw(server: HostedServer, call: ServedCall, error: unknown): void {
+  if (drive(translate(server, call, error))) call.track();
 }
 
-function* translate(call: ServedCall, error: unknown): Steps {
-  const { errorHook } = call.entry!.session;
+function* translate(server: HostedServer, call: ServedCall, error: unknown): Steps {
+  const { session } = call.entry!;
+  const errorHook = session.errorHook ?? server.errorHook;
   try {
     if (errorHook && !call.answered) {
-      error = (yield* settle(errorHook(error, call.method!.name))) ?? error;
+      error = (yield* settle(errorHook(error, call.method!.name, session.api))) ?? error;
     }
   } catch (replacement) {
     error = replacement;
@@ -62,10 +79,7 @@ export function failFromHandler(
   session: ServedSession | undefined = call.entry?.session,
 ): void {
   const code = error instanceof CallError ? error.code : undefined;
-  if (error instanceof CallError) {
-    const declared = session?.protocol.errors?.includes(error.code);
-    if (declared || HANDLER_CODES.has(error.code) && !isFailedCall(error)) return call.fail(error);
-  }
+  if (isForClient(error, session?.protocol)) return call.fail(error as CallError);
   // What a handler throws on being aborted is not news.
   if (call.answered && (code !== undefined || (error as Error)?.name === "AbortError")) return;
   const undeclared = error instanceof CallError && !isFailedCall(error);
@@ -113,6 +127,7 @@ function abandon(value: unknown): void {
 async function produce(call: ServedCall, result: unknown): Promise<void> {
   const { channel } = call.connection;
   for await (const item of interruptible(call, isThenable(result) ? await result : result)) {
+    while (channel.queued > LIMITS.queuedBytes && !call.answered) await channel.drained();
     send(call, Kind.Item, item);
     call.settleGifts();
     call.credit--;

@@ -56,7 +56,10 @@ function* open(server: HostedServer, call: ServedCall, wish: Wish): Steps {
     }
     const service = findService(server, wish);
     if (grant.admitted) gate.admitted.add(wish.service);
-    else yield* gate.admit(call, wish.service);
+    else {yield* gate.admit(call, {
+        protocol: service.protocol,
+        space: server.spaces.named(grant.space)?.api,
+      });}
     const space = server.spaces.behindRde(grant.space);
     if (call.answered) return;
     if (server.setup.workers > 0) {
@@ -65,7 +68,7 @@ function* open(server: HostedServer, call: ServedCall, wish: Wish): Steps {
     if (connection.references.sessions >= LIMITS.sessions) {
       throw limitExceeded("sessions per client", LIMITS.sessions);
     }
-    session = new ServedSession(service.protocol, server);
+    session = new ServedSession(service.protocol, connection, server);
     session.api = sessionApi(session, { server, opener: connection, version: wish.version, space });
     if (grant.admitted) {
       session.onClose(() => server.domain.composer.note({ type: "sessionEnded" }));

@@ -41,6 +41,7 @@ export function statsRow(server: HostedServer): PdAnswers["stats"][number] {
     calls,
     errors,
     latency,
+    requests: server.stats.requests(),
     sessions: server.sessions.size,
     resources: server.resources.size,
     handles: clients.reduce((sum, { references }) => sum + references.handles, 0),

@@ -19,18 +19,27 @@ export interface Backlog {
  * stuck. While nothing waits, requests are served as they are read, and never come through here.
  */
 export class Scheduler {
-  readonly #ranked: boolean;
+  /** Those of the PD's servers. */
+  readonly #priorities: number[];
+  #ranked = false;
   /** Highest priority first. A set keeps the order of turns. */
-  readonly #levels: Map<number, Set<Backlog>>;
+  #levels = new Map<number, Set<Backlog>>();
   #pumping = false;
   #sliceEnd = 0;
   #served = 0;
   #busySince = 0;
 
   constructor(priorities: number[]) {
-    const descending = [...new Set(priorities)].sort((left, right) => right - left);
-    this.#levels = new Map(descending.map((priority) => [priority, new Set()]));
-    this.#ranked = descending.length > 1;
+    this.#priorities = [...priorities];
+    this.#makeLevels();
+  }
+
+  /** One server's priority has changed. What waits for it moves too. */
+  reorder(before: number, after: number): void {
+    this.#priorities[this.#priorities.indexOf(before)] = after;
+    const waiting = [...this.#levels.values()].flatMap((level) => [...level]);
+    this.#makeLevels();
+    for (const backlog of waiting) this.wake(backlog);
   }
 
   beginSlice(): void {
@@ -47,6 +56,12 @@ export class Scheduler {
     if (!backlog.runnable) return;
     this.#levels.get(backlog.priority)!.add(backlog);
     this.#pumpSoon();
+  }
+
+  #makeLevels(): void {
+    const descending = [...new Set(this.#priorities)].sort((left, right) => right - left);
+    this.#levels = new Map(descending.map((priority) => [priority, new Set()]));
+    this.#ranked = descending.length > 1;
   }
 
   #pumpSoon(): void {
@@ -71,7 +86,7 @@ export class Scheduler {
       const [backlog] = level;
       level.delete(backlog);
       if (backlog.runnable) backlog.runNext();
-      if (backlog.runnable) level.add(backlog);
+      this.wake(backlog);
     }
     this.#pumping = false;
   };

@@ -93,10 +93,18 @@ function* guard(server: HostedServer, call: ServedCall, read: () => Input): Step
   const { connection } = call;
   const { gate } = connection;
   const entry = call.entry!;
-  const subject = { service: entry.session.protocol.name, method: call.method! };
+  const { protocol, api: session } = entry.session;
+  const resource = entry.target instanceof Resource ? entry.target : undefined;
+  const through = {
+    protocol,
+    session,
+    space: resource?.space.api ?? session.space,
+    resource: resource?.implementation,
+  };
+  const subject = { ...through, method: call.method! };
   let input: unknown;
   try {
-    if (!gate.admitted.has(subject.service)) yield* gate.admit(call, subject.service);
+    if (!gate.admitted.has(protocol.name)) yield* gate.admit(call, through);
     yield* gate.screen(call, subject);
     const { value, values, references } = read();
     if (references) {
@@ -109,8 +117,10 @@ function* guard(server: HostedServer, call: ServedCall, read: () => Input): Step
     if (error instanceof Violation) connection.reject(error.message);
     else failFromHandler(call, error);
   }
-  if (call.answered || connection.closed) call.over();
-  else invoke(server, call, input);
+  if (call.answered || connection.closed) return call.over();
+  // Unlike a handle, an RDE in an input stays until it is dropped.
+  for (const loan of call.loans ?? []) if (loan.kind === "rde") loan.keep();
+  invoke(server, call, input);
 }
 
 function receiveAll(

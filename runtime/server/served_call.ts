@@ -3,6 +3,7 @@ import { referenceOf } from "../../plugins/sdk/brands.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import type { Call, Client } from "../../plugins/sdk/server.ts";
 import { errorToWire } from "../base/errors.ts";
+import type { Parting, RunningHandler } from "../client/running_handler.ts";
 import type { Received } from "../wire/transfer.ts";
 import { Kind } from "../wire/format.ts";
 import type { ClientConnection } from "./client_connection.ts";
@@ -10,11 +11,14 @@ import type { TableEntry } from "./reference_table.ts";
 import type { ServedMethod } from "./served_methods.ts";
 import type { Gift, ServedSession } from "./served_session.ts";
 
+/** How long a handler may take to return after it has disposed of the handle that it returns. */
+const RETURN_MS = 1000;
+
 /**
  * One request. It is *answered* once, by its handler or by an abort, and *over* when its handler
  * has returned, which may be later. One that does both at once is never entered in any table.
  */
-export class ServedCall implements Call {
+export class ServedCall implements Call, RunningHandler {
   entry: TableEntry | undefined;
   method: ServedMethod | undefined;
   /** The references in its input. */
@@ -32,6 +36,7 @@ export class ServedCall implements Call {
   #controller: AbortController | undefined;
   #abortedBy: CallError | undefined;
   #tracked = false;
+  #parting: { receipts: Set<Parting>; timer: ReturnType<typeof setTimeout> } | undefined;
   #session: ServedSession | undefined;
 
   constructor(readonly connection: ClientConnection, readonly id: number, public size: number) {}
@@ -58,11 +63,30 @@ export class ServedCall implements Call {
 
   get panic(): Call["panic"] {
     return (reason) => {
-      const error = this.connection.panic(reason);
-      if (this.entry?.receipts) this.connection.references.revoke(this.entry.id, error);
-      this.abort(error);
-      throw error;
+      throw this.punish(reason);
     };
+  }
+
+  /** Panics its sender, who loses the session or handle that it came through. */
+  punish(reason: string): CallError {
+    const error = this.connection.panic(reason);
+    if (this.entry?.receipts) this.connection.references.revoke(this.entry.id, error);
+    this.abort(error);
+    return error;
+  }
+
+  deferRelease(receipt: Parting): boolean {
+    const { gives, stream } = this.method!;
+    if (this.answered || stream || !gives.includes(`${receipt.kind}:${receipt.type}`)) return false;
+    this.#parting ??= { receipts: new Set(), timer: setTimeout(() => this.#partAll(), RETURN_MS) };
+    this.#parting.receipts.add(receipt);
+    return true;
+  }
+
+  releaseAt(server: number | undefined): void {
+    for (const receipt of this.#parting?.receipts ?? []) {
+      if (receipt.server === server && this.#parting!.receipts.delete(receipt)) receipt.part();
+    }
   }
 
   /** Adds to what it counts for against the limit on bytes in flight. */
@@ -114,12 +138,23 @@ export class ServedCall implements Call {
   }
 
   over(): void {
-    if (this.gifts) this.settleGifts();
+    if (this.#parting) this.#partAll();
+    if (this.gifts) {
+      this.settleGifts();
+      if (this.failed && this.method?.stream) this.#session?.unreserveAll(this);
+    }
     if (this.loans) { for (const loan of this.loans) loan.endLoan(); }
     if (!this.#tracked) return;
     this.connection.end(this);
     this.#session?.running.delete(this);
     this.#session?.sweep();
+  }
+
+  #partAll(): void {
+    const { receipts, timer } = this.#parting!;
+    this.#parting = undefined;
+    clearTimeout(timer);
+    for (const receipt of receipts) receipt.part();
   }
 
   #markAnswered(): void {

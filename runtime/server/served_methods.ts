@@ -1,5 +1,6 @@
 import type { Interface } from "../../plugins/sdk/brands.ts";
 import { prepareReply } from "../schema/prepare_reply.ts";
+import { referencesIn } from "../schema/references_in.ts";
 import type { Schema } from "../schema/subschemas.ts";
 
 /** What a server needs to know of a method. */
@@ -12,6 +13,8 @@ export interface ServedMethod {
   readonly stream: boolean;
   readonly requires: readonly string[];
   readonly input?: Schema;
+  /** The kinds of reference that its reply names, such as `handle:FILE`. */
+  readonly gives: readonly string[];
   prepareReply(value: unknown): unknown;
 }
 
@@ -29,6 +32,7 @@ export function servedMethods(scope: Interface): Map<string, ServedMethod> {
       stream: method.stream !== undefined,
       requires: method.requires ?? [],
       input: method.input,
+      gives: referencesIn(method.stream ?? method.output).filter((tag) => tag !== "any"),
       prepareReply: prepareReply(method.stream ?? method.output),
     }]),
   );

@@ -1,5 +1,5 @@
 import type { Protocol } from "../../plugins/sdk/define_protocol.ts";
-import type { Session } from "../../plugins/sdk/server.ts";
+import type { ErrorHook, Session } from "../../plugins/sdk/server.ts";
 import type { Hooks } from "./hooks.ts";
 import { Target } from "./target.ts";
 
@@ -22,7 +22,9 @@ export class ServedSession extends Target {
   api!: Session;
   /** The async handlers now running on it, or on a resource that it gave. */
   readonly running = new Set<Giver>();
-  errorHook: ((error: unknown, method: string) => unknown) | undefined;
+  errorHook: ErrorHook | undefined;
+  /** The clients that have called on it, besides its opener. */
+  guests: WeakSet<object> | undefined;
   /** Settles when its close hooks have. */
   closing: Promise<unknown> | undefined;
 
@@ -30,13 +32,14 @@ export class ServedSession extends Target {
   readonly #open: Set<ServedSession>;
   readonly #closeHooks: (() => unknown)[] = [];
   /** Given, but not yet sent to anyone. They are pinned until then, or until that cannot happen. */
-  readonly #reserved = new Set<Target>();
+  readonly #reserved = new Map<Target, Giver | undefined>();
   /** Given by one of several running calls. Each pins its resource until it is sent, or cannot be. */
   readonly #unattributed = new Set<Gift>();
 
   /** It is among `sessions` from `open` until it ends. */
   constructor(
     readonly protocol: Protocol,
+    readonly opener: object,
     { hooks, sessions }: { hooks: Hooks; sessions: Set<ServedSession> },
   ) {
     super(protocol);
@@ -55,12 +58,12 @@ export class ServedSession extends Target {
   }
 
   /** Keeps a resource that it has just given alive until it is sent. */
-  reserve(gift: Gift, currentCall: Giver | undefined): void {
+  reserve(gift: Gift, call: Giver | undefined): void {
     if (!this.#reserved.has(gift.resource)) gift.resource.pin();
-    this.#reserved.add(gift.resource);
-    // After an await there is no current call, but a session's only running one must be it.
+    // If the call is not known, a session's only running one must be it.
     const [only] = this.running.size === 1 ? this.running : [];
-    const giver = currentCall ?? only;
+    const giver = call ?? only;
+    this.#reserved.set(gift.resource, giver);
     if (giver) (giver.gifts ??= []).push(gift.lend());
     else if (this.running.size > 0) this.#unattributed.add(gift.lend());
     else if (this.ended) setTimeout(() => this.sweep());
@@ -72,6 +75,13 @@ export class ServedSession extends Target {
     if (this.#unattributed.delete(gift)) gift.endLoan();
   }
 
+  /** A stream has ended early, and what it made for later items will never be sent. */
+  unreserveAll(stream: Giver): void {
+    for (const [resource, giver] of this.#reserved) {
+      if (giver === stream && this.#reserved.delete(resource)) resource.unpin();
+    }
+  }
+
   /** Frees what was given and never sent, once nothing is left that could send it. */
   sweep(): void {
     if (this.running.size > 0) return;
@@ -80,7 +90,7 @@ export class ServedSession extends Target {
       gift.endLoan();
     }
     if (!this.ended) return;
-    for (const resource of this.#reserved) {
+    for (const resource of this.#reserved.keys()) {
       this.#reserved.delete(resource);
       resource.unpin();
     }

@@ -1,5 +1,6 @@
+import { MAX_PRIORITY, PRIORITIES } from "../../schemas/limits.ts";
 import { DEFINITION, referenceOf } from "../../plugins/sdk/brands.ts";
-import type { Server } from "../../plugins/sdk/server.ts";
+import type { Priority, Server } from "../../plugins/sdk/server.ts";
 import { Endpoint } from "../client/rde.ts";
 import { Receipt } from "../client/receipt.ts";
 import { badHandle } from "../base/errors.ts";
@@ -36,14 +37,29 @@ export function serverApi(server: HostedServer, exit: Server["exit"]): Server {
     onHolderGone: (hook) => void listeners.holderGone.push(hook),
     onModel: (hook) => void listeners.model.push(hook),
     onStop: (hook) => void listeners.stop.push(hook),
+    onError: (hook) => void (server.errorHook = hook),
     chooseWorker: (hook) => void (server.workerChooser = hook),
 
+    countRequest: (request) => server.stats.countRequest(request),
     endpoint: (protocol) =>
       new Endpoint(server.domain, `(endpoint of ${setup.name})`, setup.id).bind(protocol) as never,
+    get priority() {
+      return server.priority;
+    },
+    setPriority: (priority) => server.setPriority(priorityOf(priority)),
     pause: () => server.pause(),
     resume: () => server.resume(),
     exit,
   };
+}
+
+function priorityOf(given: Priority): number {
+  const priority = typeof given === "string" ? PRIORITIES[given] : given;
+  if (Number.isInteger(priority) && Math.abs(priority) <= MAX_PRIORITY) return priority;
+  const names = Object.keys(PRIORITIES).join(", ");
+  throw new RangeError(
+    `a priority is one of ${names}, or a whole number up to ${MAX_PRIORITY} either way, not ${given}`,
+  );
 }
 
 function behindHandle(server: HostedServer, handle: unknown): Resource | undefined {

@@ -2,10 +2,12 @@
 import { DEFINITION, type Interface } from "../../plugins/sdk/brands.ts";
 import type { GiveOptions, Session } from "../../plugins/sdk/server.ts";
 import { badHandle } from "../base/errors.ts";
+import { runningHandler } from "../client/running_handler.ts";
 import type { ClientConnection } from "./client_connection.ts";
 import type { HostedServer } from "./hosted_server.ts";
 import { OwnReference, supportOf } from "./own_reference.ts";
 import { Resource } from "./resource.ts";
+import type { ServedCall } from "./served_call.ts";
 import { checkHandlers } from "./served_methods.ts";
 import type { ServedSession } from "./served_session.ts";
 import type { ServedSpace } from "./spaces.ts";
@@ -23,8 +25,14 @@ export function sessionApi(
 ): Session {
   let counter: (() => number) | undefined;
   let mark: Map<string, number> | undefined;
+  const users = (): ClientConnection[] => [
+    opener,
+    ...session.guests
+      ? server.clients.values().filter((client) => session.guests!.has(client))
+      : [],
+  ];
   const count = (): Map<string, number> =>
-    counter ? new Map([["resources", counter()]]) : countHeld(opener, session);
+    counter ? new Map([["resources", counter()]]) : countHeld(session, users());
   const panic = (reason: string): void => {
     if (!session.ended) session.end(opener.panic(reason));
   };
@@ -42,7 +50,7 @@ export function sessionApi(
         );
       }
       const reference = new OwnReference(server, resource, session);
-      session.reserve(reference, server.currentCall);
+      session.reserve(reference, server.currentCall ?? awaitedCall(session));
       return reference.bind(type) as never;
     },
     onClose: (hook) => session.onClose(hook),
@@ -55,10 +63,20 @@ export function sessionApi(
       if (!start) throw new TypeError("markEnd() needs an earlier markStart()");
       mark = undefined;
       const changes = changesBetween(start, count());
-      if (changes.length > 0) panic(`resource leak: ${changes.join(", ")}`);
+      if (changes.length === 0 || session.ended) return;
+      const reason = `resource leak: ${changes.join(", ")}`;
+      const call = server.currentCall ?? awaitedCall(session);
+      if (call?.entry?.session === session && call.connection !== opener) call.punish(reason);
+      else panic(reason);
     },
     countResources: (given) => void (counter = given),
   };
+}
+
+/** The call on `session` for which the code runs after an await, if that is known. */
+function awaitedCall(session: ServedSession): ServedCall | undefined {
+  const call = runningHandler.getStore() as ServedCall;
+  return session.running.has(call) ? call : undefined;
 }
 
 function createResource(
@@ -83,11 +101,14 @@ function createResource(
 }
 
 /** By type, so that a leak can be named. */
-function countHeld(holder: ClientConnection, giver: ServedSession): Map<string, number> {
+function countHeld(giver: ServedSession, holders: ClientConnection[]): Map<string, number> {
+  const held = holders.flatMap(({ references }) => [...references.all()])
+    .filter(({ session, target, receipts }) =>
+      session === giver && target !== giver && receipts > 0
+    );
   const counts = new Map<string, number>();
-  for (const { session, target, receipts } of holder.references.all()) {
-    if (session !== giver || target === giver || receipts === 0) continue;
-    counts.set(target.definition.name, (counts.get(target.definition.name) ?? 0) + 1);
+  for (const { definition: { name } } of new Set(held.map(({ target }) => target))) {
+    counts.set(name, (counts.get(name) ?? 0) + 1);
   }
   return counts;
 }

@@ -122,9 +122,13 @@ export class Spaces {
     for (const resource of space.resources) resource.end(error);
   }
 
+  named(name: string | undefined): ServedSpace | undefined {
+    return name === undefined ? undefined : this.#named.get(name);
+  }
+
   /** The space that an RDE names. An RDE that names none leads to the default spaces. */
   behindRde(name: string | undefined): ServedSpace | undefined {
-    const space = name === undefined ? undefined : this.#named.get(name);
+    const space = this.named(name);
     if (space || name === undefined && (this.#defaults.size > 0 || this.#types.size === 0)) {
       return space;
     }

@@ -25,6 +25,9 @@ export class Channel {
   /** To write a frame in steps: `begin` here, then `commit` on the channel. */
   readonly encoder = new Encoder();
   corked = false;
+  /** These only grow, and so tell whether the peer is reading, and whether it is writing. */
+  drains = 0;
+  reads = 0;
   readonly #transport: Transport;
   readonly #listener: FrameListener;
   #unsent = 0;
@@ -32,6 +35,11 @@ export class Channel {
   #reading = true;
   #closed = false;
   #drainWaiters: (() => void)[] = [];
+  /** Whether the transport is still busy with the last write. */
+  #blocked = false;
+  /** The runs of frames that wait for it. A set keeps their order, and lets one be taken back. */
+  readonly #backlog = new Set<Uint8Array>();
+  #backlogBytes = 0;
 
   /** A frame that has arrived in part: first its header, then the whole. */
   #partial = new Uint8Array(HEADER_BYTES);
@@ -42,10 +50,7 @@ export class Channel {
     this.#listener = listener;
     transport.receive({
       data: (bytes) => this.#receive(bytes),
-      drain: () => {
-        this.#wake();
-        listener.drain?.();
-      },
+      drain: () => this.#drain(),
       end: () => {
         this.close();
         listener.end();
@@ -55,7 +60,7 @@ export class Channel {
 
   /** Bytes that the peer has yet to take. */
   get queued(): number {
-    return this.encoder.size + this.#transport.queued;
+    return this.encoder.size + this.#backlogBytes + this.#transport.queued;
   }
 
   /** Writes a frame whose body, if any, is the runtime's own and so cannot fail to encode. */
@@ -74,10 +79,28 @@ export class Channel {
     }
   }
 
+  /**
+   * Commits a frame that joins a backlog. The function that it returns takes the frame back, and
+   * says whether it was in time.
+   */
+  commitRetractable(): () => boolean {
+    this.encoder.finish();
+    let frame: Uint8Array;
+    this.encoder.take((bytes) => this.#park(frame = bytes));
+    return () => this.#unpark(frame);
+  }
+
+  /** Whether a frame can be committed as retractable. It sets the earlier ones apart. */
+  prepareRetractable(): boolean {
+    if (this.#blocked) this.encoder.take(this.#park);
+    return this.#blocked;
+  }
+
   flush(): void {
     if (this.corked) return;
     this.#unsent = 0;
-    this.encoder.take(this.#write);
+    if (!this.#blocked) this.encoder.take(this.#write);
+    else if (this.encoder.size >= BURST_BYTES) this.encoder.take(this.#park);
   }
 
   /** Holds back all output, and the closing of the transport, until `until` settles. */
@@ -92,7 +115,7 @@ export class Channel {
   /** Settles when all that was written has left, or never can. */
   drained(): Promise<void> {
     this.flush();
-    if (this.#closed || this.#transport.queued === 0) return Promise.resolve();
+    if (this.#closed || !this.#blocked) return Promise.resolve();
     return new Promise((resolve) => this.#drainWaiters.push(resolve));
   }
 
@@ -101,11 +124,42 @@ export class Channel {
     if (this.#closed || this.corked) return;
     this.flush();
     this.#closed = true;
+    this.#blocked = false;
+    for (const bytes of this.#backlog) this.#unpark(bytes);
     this.#transport.close();
     this.#wake();
   }
 
-  readonly #write = (bytes: Uint8Array): boolean => this.#closed || this.#transport.send(bytes);
+  readonly #write = (bytes: Uint8Array): boolean => {
+    this.#blocked = !this.#closed && !this.#transport.send(bytes);
+    return !this.#blocked;
+  };
+
+  readonly #park = (bytes: Uint8Array): boolean => {
+    this.#backlog.add(bytes);
+    this.#backlogBytes += bytes.length;
+    return false;
+  };
+
+  #unpark(bytes: Uint8Array): boolean {
+    if (!this.#backlog.delete(bytes)) return false;
+    this.#backlogBytes -= bytes.length;
+    return true;
+  }
+
+  #drain(): void {
+    this.drains++;
+    this.#blocked = false;
+    for (const bytes of this.#backlog) {
+      this.#unpark(bytes);
+      if (!this.#write(bytes)) return;
+      recycle(bytes);
+    }
+    this.flush();
+    if (this.#blocked) return;
+    this.#wake();
+    this.#listener.drain?.();
+  }
 
   readonly #flushLater = (): void => {
     this.#flushPending = false;
@@ -118,6 +172,7 @@ export class Channel {
 
   #receive(chunk: Uint8Array): void {
     if (!this.#reading) return;
+    this.reads++;
     // Answers to this chunk leave as soon as it is read, with no microtask to wait for.
     const pending = this.#flushPending;
     this.#flushPending = true;

@@ -107,8 +107,19 @@ export class Encoder {
     if (value instanceof Date) return this.#float(Tag.Date, value.getTime());
     if (value instanceof Set) return this.#items(Tag.Set, [...value], depth);
     if (value instanceof Map) return this.#items(Tag.Map, [...value].flat(), depth);
+    this.#instance(value, depth);
+  }
+
+  #instance(value: object, depth: number): void {
+    const { toJSON } = value as { toJSON?: unknown };
+    if (typeof toJSON === "function") return this.#write(toJSON.call(value), depth);
     const className = Object.prototype.toString.call(value).slice("[object ".length, -1);
     if (className !== "Object") throw invalid(`a message cannot carry a ${className}`);
+    // What it has is private or inherited, so an empty object would arrive in its place.
+    if (!isPlain(value) && Object.keys(value).length === 0) {
+      const name = value.constructor?.name || "object";
+      throw invalid(`a message cannot carry a ${name}, which has no toJSON or fields of its own`);
+    }
     this.#fields(value, depth);
   }
 
@@ -220,6 +231,12 @@ export class Encoder {
     this.#bytes = bytes;
     this.#view = new DataView(bytes.buffer);
   }
+}
+
+/** Also true of an object with no prototype, and of a literal from another realm. */
+function isPlain(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value);
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
 function invalid(why: string): CallError {

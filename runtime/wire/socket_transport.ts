@@ -16,7 +16,8 @@ export function socketTransport(source: { fd: number } | { handle: unknown }): T
       const onread = { buffer, callback: (size: number) => data(buffer.subarray(0, size)) };
       const options = { ...source, readable: true, writable: true, onread };
       socket = new Socket(options as unknown as SocketConstructorOpts);
-      // A failed read or write means that the peer has gone, and "close" follows.
+      ignoreFailedWrites(socket);
+      // A failed read means that the peer has gone, and "close" follows.
       socket.on("error", () => {});
       socket.on("end", () => socket.destroy());
       socket.on("close", () => closed || end());
@@ -25,9 +26,9 @@ export function socketTransport(source: { fd: number } | { handle: unknown }): T
     },
     send(bytes) {
       let waited = false;
-      socket.write(bytes, (error) => {
+      socket.write(bytes, () => {
         if (!waited) return;
-        if (!error && !socket.destroyed) recycle(bytes);
+        if (!socket.destroyed) recycle(bytes);
         if (socket.writableLength === 0) drained();
       });
       waited = socket.writableLength > 0;
@@ -36,9 +37,17 @@ export function socketTransport(source: { fd: number } | { handle: unknown }): T
     get queued() {
       return socket.writableLength;
     },
+    unref: () => void socket.unref(),
     close() {
       closed = true;
       socket.destroy();
     },
   };
+}
+
+/** A failed write would destroy the socket, and with it what the peer sent before it went. */
+function ignoreFailedWrites(socket: Socket): void {
+  const write = socket._write.bind(socket);
+  socket._write = (chunk, encoding, done) => write(chunk, encoding, () => done());
+  socket._writev = undefined;
 }

@@ -2,10 +2,12 @@
 export interface Transport {
   /** Starts delivery. `data` may not keep its bytes; `end` comes once, unless we closed first. */
   receive(listener: { data(bytes: Uint8Array): void; drain(): void; end(): void }): void;
-  /** Returns whether all of `bytes` has gone. If not, it takes them over, and `drain` follows. */
+  /** Returns whether all of `bytes` has gone. If not, it takes them over: wait for `drain`. */
   send(bytes: Uint8Array): boolean;
   /** Bytes sent that the peer has not taken. */
   readonly queued: number;
+  /** From now on it does not keep the process alive. */
+  unref?(): void;
   /** Drops whatever is still queued. */
   close(): void;
 }

@@ -37,7 +37,7 @@ export const things = defineProtocol({
 /** A PD's runtime with no composer behind it: every request of it fails. */
 export function loneDomain() {
   const composer = { note() {}, request: () => Promise.reject(new CallError("BAD_HANDLE")) };
-  return createDomain({ process: 100, delegable: [] }, composer);
+  return createDomain({ process: 100, delegable: [], memoryBytes: 0 }, composer);
 }
 
 /** A transport whose far end is the caller: `feed` delivers at once, and `output` gets what is sent. */

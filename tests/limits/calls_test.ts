@@ -33,7 +33,7 @@ const files = {
       hold: (_, { signal }) => new Promise((resolve) => signal.onabort = resolve),
       things: (count) => times(count, () => session.give(Thing, {})),
       bytes: (size) => new Uint8Array(size),
-      later: async (size) => (await 0, new Uint8Array(size)),
+      later: async (size) => (await 0, globalThis.zeros ??= new Uint8Array(size)),
       space(number) { server.createSpace(Thing, "s" + number); },
       freeze() { setTimeout(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0)); },
     };
@@ -46,21 +46,23 @@ const system = {
     pds: {
       // These two meet every limit in turn, and keep the garbage of the last.
       roomy: { limits: { memory: "2GiB" } },
+      small: {},
       frozen: { limits: { shutdown: "10ms" } },
       app: {
         main: "./app.ts",
         limits: { memory: "2GiB" },
-        rdes: { roomy: "roomy", twin: "twin", frozen: "frozen" },
+        rdes: { roomy: "roomy", twin: "twin", frozen: "frozen", small: "small" },
       },
     },
     servers: {
       roomy: { pd: "roomy", plugin: "./server.ts" },
       twin: { pd: "roomy", plugin: "./server.ts" },
+      small: { pd: "small", plugin: "./server.ts" },
       frozen: { pd: "frozen", plugin: "./server.ts" },
     },
   },
   files,
-  uses: "{ roomy, twin: roomy, frozen: roomy }",
+  uses: "{ roomy, twin: roomy, frozen: roomy, small: roomy }",
 };
 
 Deno.test("the limit", async (t) => {
@@ -148,10 +150,13 @@ Deno.test("the limit", async (t) => {
       await raw.open(1, "roomy");
       const replies = await Promise.all(times(200, () => raw.call(1, "bytes", MiB)));
       assert(replies.every(({ value }) => value.length === MiB));
-      // These have all started by the time the first reply is written, so none can wait.
-      const late = await Promise.all(times(8, () => raw.call(1, "later", 15 * MiB)));
-      assert.deepEqual(late.map(({ message }) => message), [
-        ...times(5, () => undefined),
+    },
+    "on a burst of replies, which is half of the server's memory": async ({ rdes }) => {
+      await using s = await rdes.small.connect();
+      // These have all started by the time the first reply is written.
+      const late = await Promise.allSettled(times(36, () => s.later(8 * MiB)));
+      assert.deepEqual(late.map(({ reason }) => reason?.message), [
+        ...times(33, () => undefined),
         ...times(3, () => "the limit on bytes queued for one client is 64 MiB"),
       ]);
     },
