@@ -41,12 +41,12 @@ export interface PluginOptions extends BootOptions {
   /** Where each RDE leads: to a fake or a real plugin, as a server and PD of the RDE's name. */
   rdes?: Record<string, Fake | string | URL>;
   sources?: string[];
-  limits?: Record<string, string | number>;
+  limits?: Record<string, string>;
   restart?: string | {
     when?: string;
     max?: number;
-    within?: string | number;
-    backoff?: string | number;
+    within?: string;
+    backoff?: string;
   };
 }
 

@@ -145,7 +145,9 @@ test("nothing waits on a system that was stopped", async () => {
 });
 
 test("limits and restart apply, and an option that would be lost is refused", async () => {
-  await using system = await bootPlugin(PAGES, { restart: { when: "always", max: 1, backoff: 0 } });
+  await using system = await bootPlugin(PAGES, {
+    restart: { when: "always", max: 1, backoff: "1ms" },
+  });
   await system.kill("plugin");
   await using _restarted = await system.connect(pages);
   assert.equal(system.ps().find(({ name }) => name === "plugin").restarts, 1);
