@@ -2,6 +2,7 @@ import type { Built } from "./build_plugins.ts";
 import * as embedded from "./rules/embedded.ts";
 import * as grants from "./rules/grants.ts";
 import * as names from "./rules/names.ts";
+import * as native from "./rules/native.ts";
 import * as pds from "./rules/pds.ts";
 import * as plugins from "./rules/plugins.ts";
 import * as policies from "./rules/policies.ts";
@@ -19,6 +20,7 @@ export const RULES: Rule<Built>[] = [
   templates,
   embedded,
   grants,
+  native,
   plugins,
   routes,
   policies,

@@ -18,5 +18,6 @@ export const COMMANDS = new Map<string, Entry>(Object.entries({
   graph: { summary: "Draw the declared system", load: () => import("./graph.ts") },
   impact: { summary: "Show what a crash can take down", load: () => import("./impact.ts") },
   audit: { summary: "Show each PD's authority", load: () => import("./audit.ts") },
+  doctor: { summary: "Show what the kernel enforces here", load: () => import("./doctor.ts") },
   new: { summary: "Scaffold a system or a server", load: () => import("./new.ts") },
 }));

@@ -26,7 +26,7 @@ export function* commas({ grants, folder, quote }: Subject): Iterable<Finding> {
 }
 
 export function* badPaths({ grants, quote }: Subject): Iterable<Finding> {
-  for (const { text, at } of entries(grants, "read", "write", "run", "ffi")) {
+  for (const { text, at } of entries(grants, "read", "write", "run", "ffi", "exec", "native")) {
     const bad = (fault: string, hint: string): Finding => ({
       code: "bad-path",
       message: `${quote(at)} ${fault}`,

@@ -22,7 +22,9 @@ export function* nativeCode({ grants }: Built): Iterable<Finding> {
     yield warning(`grants-${kind}`, at.slice(0, 3), {
       message:
         `"${capability}" grants ${kind}, which undoes the sandbox: ${what} is not bound by it`,
-      hint: "give it only to a small PD whose code you trust",
+      hint: `write ${
+        kind === "run" ? "exec" : "native"
+      } instead, which keeps it inside the sandbox`,
     });
   }
 }

@@ -1,0 +1,60 @@
+/** What the kernel needs in order to hold a PD with `exec` or `native` to its exact grants. */
+import { findProgram } from "../../base/find_program.ts";
+import { isWithin, kindOnDisk, looksLikeFile } from "../../base/paths.ts";
+import type { Finding } from "../../description/finding.ts";
+import { isFileGrant, type Subject } from "../subject.ts";
+
+/** A machine that only checks the description may lack a program that the system's own has. */
+export function* missingPrograms({ grants, quote }: Subject): Iterable<Finding> {
+  for (const { kind, path, at } of grants) {
+    if (path === undefined) continue;
+    const missing = kind === "exec"
+      ? !findProgram(path, "")
+      : kind === "native" && !kindOnDisk(path);
+    if (!missing) continue;
+    yield {
+      severity: "warning",
+      advice: true,
+      code: "missing-program",
+      message: `${quote(at)} is not ${kind === "exec" ? "a program" : "a library"} on this machine`,
+      hint: "the grant gives nothing unless the file is there when the PD starts",
+      at,
+    };
+  }
+}
+
+export function* missingFiles({ description, grantsOf, quote }: Subject): Iterable<Finding> {
+  const reported = new Set<unknown>();
+  for (const pd of description.pds.keys()) {
+    const grants = grantsOf(pd);
+    const native = grants.find(({ kind }) => kind === "exec" || kind === "native");
+    if (!native || grants.some(({ kind }) => kind === "run" || kind === "ffi")) continue;
+    const files = grants.filter(isFileGrant);
+    for (const { kind, path, at } of files) {
+      if (kindOnDisk(path) || !looksLikeFile(path) || isThere(path) || reported.has(at)) continue;
+      const covered = files.some((other) =>
+        other.kind === kind && other.path !== path && isWithin(path, other.path)
+      );
+      if (covered) continue;
+      reported.add(at);
+      yield {
+        // To read a file that is missing fails with or without the grant.
+        ...kind === "read" && { severity: "warning", advice: true },
+        code: "missing-granted-file",
+        message: `${quote(at)} does not exist, and the PD "${pd}" has ${native.kind}, so the ` +
+          "kernel must know each file that it is granted",
+        hint: "make the file or folder first, or grant the folder that it will be in",
+        at,
+      };
+    }
+  }
+}
+
+/** Also a device, a socket or a link that leads nowhere. */
+function isThere(path: string): boolean {
+  try {
+    return Boolean(Deno.lstatSync(path));
+  } catch {
+    return false;
+  }
+}
