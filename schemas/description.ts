@@ -4,6 +4,7 @@ import {
   choice,
   delay,
   duration,
+  durationOrNone,
   fields,
   flag,
   integer,
@@ -74,6 +75,8 @@ const pd = section({
   env: named(text).prefault({}).describe("Variables that this PD alone gets, with no grant."),
   capabilities: texts.describe("The capabilities that the PD has."),
   rdes: named(rde).prefault({}).describe("The servers that it may connect to, by local name."),
+  stdio: flag.default(false)
+    .describe("Whether the command's standard input, output, error and exit status are this PD's."),
   sid: text.optional().describe("A unique secure id, for policies. The default is the PD's name."),
   vid: text.optional().describe("A vendor id, for policies."),
   start: choice("boot", "on-demand", "per-client", "spawned").default("boot").describe(
@@ -91,7 +94,8 @@ const pd = section({
   restart: restart.prefault("never").describe("Whether it is started again when it ends."),
   limits: section({
     memory: size.prefault("512MiB").describe("Resident memory, buffers included."),
-    unresponsive: duration.prefault("30s").describe("How long its event loop may be blocked."),
+    unresponsive: durationOrNone.prefault("30s")
+      .describe("How long its event loop may be blocked, or none for no limit."),
     startup: duration.prefault("30s").describe("How long it may take to become ready."),
     shutdown: delay.prefault("5s").describe("How long it may take to stop before it is killed."),
     cpuTime: duration.optional().describe("How much processor time it and its children may use."),

@@ -66,6 +66,13 @@ export const duration = quantity(
   (written) => parseDuration(written) || undefined,
 );
 
+/** `none` becomes 0, which no duration can be. */
+export const durationOrNone = quantity(
+  "bad-duration",
+  "a duration with a unit, such as 500ms, 5s or 2m, from 1ms to 24d, or none",
+  (written) => written === "none" ? 0 : parseDuration(written) || undefined,
+);
+
 function quantity(code: string, message: string, parse: (text: string) => number | undefined) {
   return z.preprocess(
     (value) => typeof value === "string" ? value : "",

@@ -1,5 +1,5 @@
 /** Which symbolic links a PD follows out of its grants. */
-import { isWithinAny, overlap } from "../base/paths.ts";
+import { isWithinAny, looksLikeFile, overlap } from "../base/paths.ts";
 import type { LinkRules } from "../plan/plan.ts";
 import { isFileGrant, type Subject } from "./subject.ts";
 
@@ -12,15 +12,16 @@ export function untrustedFolders({ description, grantsOf, scans }: Subject): str
 }
 
 export function linkRules(subject: Subject, pd: string, untrusted: string[]): LinkRules {
-  const { start } = subject.description.pds.get(pd)!;
+  const { start, stdio } = subject.description.pds.get(pd)!;
   const grants = subject.grantsOf(pd);
   const scanned = grants.filter(isFileGrant)
     .map((grant) => ({ ...grant, ...subject.scans.get(grant.path)! }));
   const isExposed = ({ path, real, links }: typeof scanned[number]): boolean =>
     [path, real, ...links.map(({ target }) => target)]
       .some((place) => untrusted.some((folder) => overlap(place, folder)));
-  const followsNone = start === "spawned" ||
+  const isStrict = start === "spawned" ||
     grants.some(({ kind }) => kind === "exec" || kind === "native");
+  const followsNone = isStrict || stdio;
   const followed = followsNone ? [] : scanned.filter((grant) => !isExposed(grant));
 
   const targets = (kind: "read" | "write"): string[] => {
@@ -30,6 +31,9 @@ export function linkRules(subject: Subject, pd: string, untrusted: string[]): Li
       .flatMap(({ real, links }) => [real, ...links.map(({ target }) => target)]);
     return [...new Set(all)].filter((path) => !isWithinAny(path, granted));
   };
-  const exact = followsNone || followed.length < scanned.length;
+  // A file that is written may need its folder, to be made or for a journal.
+  const needsFolder = scanned.some(({ kind, path }) => kind === "write" && looksLikeFile(path));
+  const hasLinks = scanned.some(({ links, complete }) => links.length > 0 || !complete);
+  const exact = isStrict || scanned.some(isExposed) || stdio && (hasLinks || !needsFolder);
   return { read: targets("read"), write: targets("write"), exact, untrusted };
 }

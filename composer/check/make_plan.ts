@@ -58,6 +58,7 @@ function planPd(built: Built, name: string, untrusted: string[]): PdPlan {
     ...start === "spawned" && { template: planTemplate(built, name) },
     ...spawns.length > 0 && { spawns: [...new Set(spawns)] },
     ...embedded && { embedded },
+    ...built.description.pds.get(name)!.stdio && { stdio: true },
     restart,
     limits,
     variables: [...new Set(variables)].sort(),

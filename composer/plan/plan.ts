@@ -94,6 +94,8 @@ export interface PdPlan {
   spawns?: string[];
   /** It is the application that started the system, and nothing confines it. */
   embedded?: true;
+  /** The command's standard streams and exit status are its own. At most one PD has this. */
+  stdio?: true;
   /** The variables that it alone is given, and may read with no grant. */
   env?: Record<string, string>;
   /** The RDE that its global `fetch` goes through, and the module that sets this up. */
@@ -101,6 +103,7 @@ export interface PdPlan {
   restart: RestartRule;
   limits: {
     memory: number;
+    /** 0 for no limit. */
     unresponsive: number;
     startup: number;
     shutdown: number;

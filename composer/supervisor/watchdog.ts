@@ -26,6 +26,8 @@ function look(instance: Instance): void {
       kind: "failed",
       reason: `it did not ${step} within limits.startup (${seconds(startup)})`,
     });
+  } else if (unresponsive === 0) {
+    return;
   } else if (instance.pinged) {
     if (instance.waitedMs < unresponsive) return;
     const reason = `it was unresponsive past limits.unresponsive (${seconds(unresponsive)})`;
