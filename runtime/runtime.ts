@@ -21,6 +21,7 @@ import { operatorCall } from "./server/operator_call.ts";
 import { modelRows, statsRow } from "./server/reports.ts";
 import { Scheduler } from "./server/scheduler.ts";
 import { serverApi } from "./server/server_api.ts";
+import { CALLS_SHARE, type Manner, windDown } from "./wind_down.ts";
 import type { Transport } from "./wire/transport.ts";
 
 /** All that the runtime needs of the process that it is in. */
@@ -35,14 +36,6 @@ export interface Host {
 
 /** What the module that routes the global `fetch` exports. */
 type InstallFetch = (directory: Directory, rde: string) => void;
-
-/** The share of the grace period that calls get. The rest is for the stop hooks. */
-const CALLS_SHARE = 0.8;
-/** What they get when a server exits of its own accord, so that its clients soon hear why. */
-const EXIT_CALLS_MS = 500;
-
-/** The most by which the stop hooks are warned ahead of the kill. */
-const LAST_CALL_MS = 250;
 
 export class Runtime {
   readonly #composer: ComposerLink;
@@ -89,9 +82,11 @@ export class Runtime {
       case "ping":
         return this.#composer.note({ type: "pong" });
       case "stop":
-        return this.#stop(message.reason, 0);
+        return this.#stop(message.reason, 0, message.replaced ? "replace" : "stop");
       case "gone":
         return this.#peerGone(message.process, message.reason);
+      case "release":
+        return this.#domain.connections.release(message.servers, message.waitMs);
       case "model":
         return Promise.all(servers.map(modelRows)).then((rows) => ({ resources: rows.flat() }));
       case "stats":
@@ -259,36 +254,15 @@ export class Runtime {
   #exit(reason: string, code: number): void {
     if (this.#stopping.signal.aborted) return;
     this.#composer.note({ type: "exiting", reason });
-    this.#stop(reason, code, EXIT_CALLS_MS);
+    this.#stop(reason, code, "exit");
   }
 
-  async #stop(reason: string, code: number, callsMs = Infinity): Promise<void> {
+  async #stop(reason: string, code: number, manner: Manner = "stop"): Promise<void> {
     if (this.#stopping.signal.aborted) return;
     this.#stopping.abort();
     clearInterval(this.#idleTimer);
-    const deadline = performance.now() +
-      Math.min(callsMs, this.#domain.setup.graceMs * CALLS_SHARE);
-    const inTime = (work: Promise<unknown>): Promise<void> =>
-      atMost(deadline - performance.now(), work);
-    const timeIsUp = new AbortController();
-    const { timers, setup: { graceMs } } = this.#domain;
-    timers.after(graceMs - Math.min(graceMs / 10, LAST_CALL_MS), () => timeIsUp.abort());
-    // What was sent gets the whole share, however short a time the calls got.
-    const lastMoment = performance.now() + this.#domain.setup.graceMs * CALLS_SHARE;
-    const deliver = (sent: Promise<void>[]): Promise<void> =>
-      atMost(lastMoment - performance.now(), Promise.all(sent));
-    if (this.#main) {
-      const calls = this.#domain.connections.all().map((connection) => connection.settled());
-      await inTime(this.#attentiveMain ?? Promise.all(calls));
-    }
-    for (const server of [...this.#servers.values()].reverse()) {
-      await server.finishCalls(reason, deadline);
-      await deliver([...server.clients.values()].map(({ channel }) => channel.drained()));
-      await server.close(timeIsUp.signal);
-    }
-    await deliver(this.#domain.connections.all().map((connection) => connection.begun()));
-    // A turn of the event loop lets whoever awaited those calls act on the answers.
-    await new Promise((resolve) => setTimeout(resolve));
+    const main = this.#main && { run: this.#attentiveMain };
+    await windDown(this.#domain, { reason, manner, main, servers: [...this.#servers.values()] });
     await this.#leave(code);
   }
 

@@ -9,6 +9,8 @@ export class CallError extends Error {
   declare readonly missing?: string[];
   /** With `SERVER_TERMINATED` and `PANICKED`: why. */
   declare readonly reason?: string;
+  /** With `SERVER_TERMINATED`: the server never began this call, so it is safe to make it again. */
+  declare readonly unstarted?: true;
 
   constructor(
     code: string,

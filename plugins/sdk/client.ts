@@ -12,6 +12,11 @@ export interface CallOptions {
   signal?: AbortSignal;
 }
 
+export interface ConnectOptions extends CallOptions {
+  /** The session moves to the server's next process. Its state there starts afresh. */
+  reconnect?: boolean;
+}
+
 type Arguments<D> = D extends { input: infer S extends ZodType }
   ? undefined extends input<S> ? [input?: input<S>, options?: CallOptions]
   : [input: input<S>, options?: CallOptions]
@@ -43,7 +48,7 @@ export interface Rde<P extends Protocol = Protocol> {
   /** Its name in this PD's directory. */
   readonly name: string;
   /** Opens a session. It waits for a server that is starting or restarting. */
-  connect(options?: CallOptions): Promise<Stub<P>>;
+  connect(options?: ConnectOptions): Promise<Stub<P>>;
   /** Gives up the right for the rest of this process's life. Open sessions stay open. */
   drop(): Promise<void>;
 }

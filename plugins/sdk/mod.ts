@@ -10,7 +10,15 @@ export { defineResource } from "./define_resource.ts";
 export { defineServer } from "./define_server.ts";
 export { rdeOf, sessionOf } from "./reference_schemas.ts";
 
-export type { CallOptions, Directory, DirectoryEntry, Handle, Rde, Stub } from "./client.ts";
+export type {
+  CallOptions,
+  ConnectOptions,
+  Directory,
+  DirectoryEntry,
+  Handle,
+  Rde,
+  Stub,
+} from "./client.ts";
 export type { Protocol } from "./define_protocol.ts";
 export type { ResourceType } from "./define_resource.ts";
 export type { ConfigContext, ConfigProblem } from "./plugin.ts";

@@ -5,6 +5,16 @@ import { cancelled } from "./errors.ts";
 /** A longer delay would make a timer fire at once. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
 
+/** The options of work that takes several steps. Its timeout counts from `since`. */
+export interface Patience extends CallOptions {
+  since?: number;
+}
+
+export function fromNow(options: CallOptions | undefined): Patience | undefined {
+  if (options?.timeout === undefined) return options?.signal && { signal: options.signal };
+  return { timeout: options.timeout, signal: options.signal, since: performance.now() };
+}
+
 /** Throws if a call with these options must not even start. */
 export function checkOptions({ timeout, signal }: CallOptions): void {
   if (timeout !== undefined && !(typeof timeout === "number" && timeout >= 0)) {
@@ -15,12 +25,13 @@ export function checkOptions({ timeout, signal }: CallOptions): void {
 
 /** Calls `giveUp` when the options say so, until the returned function is called. */
 export function watch(
-  { timeout, signal }: CallOptions,
+  { timeout, signal, since }: Patience,
   giveUp: (error: CallError) => void,
 ): () => void {
   const timer = timeout === undefined || timeout > MAX_DELAY_MS ? undefined : setTimeout(
     () => giveUp(new CallError("TIMED_OUT", `no answer within ${timeout} ms`)),
-    timeout,
+    // Whole numbers, since the timers of one delay share a list.
+    since === undefined ? timeout : Math.max(0, Math.ceil(timeout - (performance.now() - since))),
   );
   const abort = (): void => giveUp(abortError(signal!));
   signal?.addEventListener("abort", abort);
@@ -28,6 +39,16 @@ export function watch(
     clearTimeout(timer);
     signal?.removeEventListener("abort", abort);
   };
+}
+
+/** Waits for `work` as long as the options allow. It is not told when they no longer do. */
+export function awaitWithin<T>(options: Patience | undefined, work: Promise<T>): Promise<T> {
+  if (!options) return work;
+  return new Promise((resolve, reject) => {
+    const stop = watch(options, (error) => (stop(), reject(error)));
+    work.then(resolve, reject).finally(stop);
+    if (options.signal?.aborted) (stop(), reject(abortError(options.signal)));
+  });
 }
 
 /** Runs several steps under one set of options. `work` gets a signal that stands for them. */
@@ -51,7 +72,7 @@ export async function within<T>(
 
 /** Waits for `work` to settle, but no longer than `ms`. */
 export async function atMost(ms: number, work: Promise<unknown>): Promise<void> {
-  await within({ timeout: Math.max(0, ms) }, () => work).catch(() => {});
+  await awaitWithin({ timeout: Math.max(0, ms) }, work).catch(() => {});
 }
 
 function abortError(signal: AbortSignal): CallError {

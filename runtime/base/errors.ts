@@ -45,6 +45,14 @@ export function terminated(server: string, reason: string): CallError {
   return new CallError("SERVER_TERMINATED", `server ${server} has gone: ${reason}`, { reason });
 }
 
+/** A copy of `error`, for one of the calls that it ends. */
+export function copyOf(error: CallError, { unstarted = false } = {}): CallError {
+  const copy = new CallError(error.code, error.message, error);
+  return unstarted && error.code === "SERVER_TERMINATED"
+    ? Object.assign(copy, { unstarted })
+    : copy;
+}
+
 export function panicked(server: string, reason: string): CallError {
   return new CallError("PANICKED", `server ${server} panicked this client: ${reason}`, { reason });
 }

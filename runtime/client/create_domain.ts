@@ -1,6 +1,7 @@
 import type { PdSetup } from "../../schemas/control.ts";
 import { BackgroundTimers } from "../base/background_timers.ts";
 import type { ComposerLink } from "../wire/composer_link.ts";
+import { DeadUses } from "./dead_uses.ts";
 import type { Domain } from "./domain.ts";
 import { RdeReceipts } from "./rde_receipts.ts";
 import { receiveInReply } from "./receive.ts";
@@ -8,7 +9,9 @@ import { ServerConnections } from "./server_connections.ts";
 
 export function createDomain(setup: PdSetup, composer: ComposerLink): Domain {
   let tickets = 0;
-  const shared = { composer, timers: new BackgroundTimers(), nextTicket: () => ++tickets };
+  const timers = new BackgroundTimers();
+  const deadUses = new DeadUses(timers, (reason) => composer.note({ type: "failing", reason }));
+  const shared = { composer, timers, deadUses, nextTicket: () => ++tickets };
   const connections = new ServerConnections({
     ...shared,
     endsByItself: setup.main?.script === true && setup.servers.length === 0,

@@ -1,5 +1,6 @@
 import type { PdSetup } from "../../schemas/control.ts";
 import type { BackgroundTimers } from "../base/background_timers.ts";
+import type { DeadUses } from "./dead_uses.ts";
 import type { RdeReceipts } from "./rde_receipts.ts";
 import type { ServerConnections } from "./server_connections.ts";
 import type { ComposerLink } from "../wire/composer_link.ts";
@@ -10,6 +11,7 @@ export interface Domain {
   readonly composer: ComposerLink;
   readonly connections: ServerConnections;
   readonly rdeReceipts: RdeReceipts;
+  readonly deadUses: DeadUses;
   readonly timers: BackgroundTimers;
   /** Numbers the next ticket. They only go up, so an owner can tell a late one from a used one. */
   nextTicket(): number;

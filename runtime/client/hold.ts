@@ -1,5 +1,5 @@
 import type { CallError } from "../../plugins/sdk/call_error.ts";
-import type { CallOptions } from "../../plugins/sdk/client.ts";
+import type { Patience } from "../base/deadline.ts";
 import type { HeldKind, Ticket } from "../wire/transfer.ts";
 import type { PendingCall } from "./pending_call.ts";
 import type { StreamCall, StreamControls } from "./stream_call.ts";
@@ -8,16 +8,21 @@ import type { Signature } from "./stub.ts";
 /** What a hold needs of the channel that it came by. */
 export interface HoldChannel extends StreamControls {
   readonly serverId: number;
+  readonly name: string;
+  /** Whether its server is stopping, or is about to be replaced. */
+  readonly leaving: boolean;
   call(
     call: PendingCall,
     target: number,
     method: Signature,
     input: unknown,
-    options?: CallOptions,
+    options?: Patience,
   ): void;
   share(hold: Hold, to: number): Ticket;
-  release(hold: Hold): Promise<void> | void;
+  release(hold: Hold, awaited: boolean): Promise<void> | void;
   countKept(hold: Hold, change: number): void;
+  /** A call was made on a hold whose server has gone. */
+  usedDead(hold: Hold): void;
 }
 
 /** This PD's hold on one session or resource, however many times it has received it. */
@@ -25,6 +30,8 @@ export class Hold {
   receipts = 0;
   /** How many of the receipts are more than a loan. */
   kept = 0;
+  /** A session that can be opened anew, so that its server may be replaced under it. */
+  movable = false;
   /** Set once it is dead. */
   error: CallError | undefined;
   unread: Set<StreamCall> | undefined;

@@ -3,7 +3,7 @@ import { CallError } from "../../plugins/sdk/call_error.ts";
 import { asFailedCall, messageOf, STANDARD_CODES } from "../base/errors.ts";
 import { Mismatch, parse } from "../schema/parse.ts";
 import { type Schema, subschemas } from "../schema/subschemas.ts";
-import { copyValue } from "../wire/copy_value.ts";
+import { referencesOf, type Snapshot } from "../wire/snapshot.ts";
 import type { Received, Ticket } from "../wire/transfer.ts";
 import { rejectAtCaller } from "./at_caller.ts";
 import type { Signature } from "./stub.ts";
@@ -15,10 +15,19 @@ export interface Payload {
   received?: Received[];
 }
 
+export interface Repeater {
+  /** Its input is an object, and has just been encoded. */
+  encoded(input: Snapshot): void;
+  /** It has left its channel. Returns whether it will be made again, and so must not fail. */
+  ended(error: CallError | undefined): boolean;
+}
+
 export abstract class PendingCall {
   id = 0;
-  /** Only a call of a method with one reply has it. */
+  /** A request of the runtime's own has none. */
   declare readonly method?: Signature;
+  /** Set on a call that may be made again, on another process of its server. */
+  repeater?: Repeater;
   /** Those in its input. */
   tickets?: Ticket[];
   stopWatching?: () => void;
@@ -30,6 +39,11 @@ export abstract class PendingCall {
   credit = 0;
   /** Whether the answer may carry tickets, which start further requests. */
   takesTickets = true;
+
+  /** Fails it, unless it is to be made again. */
+  refuse(error: CallError): void {
+    if (!this.repeater?.ended(error)) this.fail(error);
+  }
 
   abstract reply(payload: Payload): void;
   abstract fail(error: CallError): void;
@@ -88,7 +102,7 @@ export function accept(method: Signature, payload: Payload): unknown {
     throw asFailedCall(new CallError("INTERNAL", message));
   }
   if (payload.received) {
-    const seen = method.reply && mayBindInVain(method.reply) ? referencesOf(parsed) : undefined;
+    const seen = method.reply && mayBindInVain(method.reply) ? foundIn(parsed) : undefined;
     for (const reference of payload.received) {
       if (reference.bound && seen?.has(reference) !== false) reference.keep();
     }
@@ -106,9 +120,9 @@ function mayBindInVain(schema: Schema): boolean {
   return (types.includes("union") || types.includes("catch")) && !types.includes("pipe");
 }
 
-function referencesOf(value: unknown): Set<unknown> | undefined {
+function foundIn(value: unknown): Set<unknown> | undefined {
   try {
-    return new Set(copyValue(value).references);
+    return new Set(referencesOf(value));
   } catch { /* A default put something there that no message can carry. */ }
 }
 

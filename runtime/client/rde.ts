@@ -1,6 +1,6 @@
 import { type Interface, REFERENCE } from "../../plugins/sdk/brands.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
-import type { CallOptions, Directory, Rde } from "../../plugins/sdk/client.ts";
+import type { ConnectOptions, Directory, Rde } from "../../plugins/sdk/client.ts";
 import type { Protocol } from "../../plugins/sdk/define_protocol.ts";
 import { asFailedCall } from "../base/errors.ts";
 import type { Domain } from "./domain.ts";
@@ -17,14 +17,18 @@ export class RdeReference implements Received {
   bind(protocol: Interface): Rde {
     const rde = {
       name: this.name,
-      connect: (options?: CallOptions) => this.connect(protocol, options),
+      connect: (options?: ConnectOptions) => this.connect(protocol, options),
       drop: () => this.drop(),
     };
     return Object.defineProperty(rde, REFERENCE, { value: this }) as Rde;
   }
 
-  protected connect(protocol: Interface, options?: CallOptions): Promise<object> {
-    return connect(this.domain, { name: this.name, protocol }, options);
+  protected connect(protocol: Interface, options?: ConnectOptions): Promise<object> {
+    return connect(
+      this.domain,
+      { rde: this.name, protocol, declared: !this.name.includes("#") },
+      options,
+    );
   }
 
   protected drop(receipt?: object): Promise<void> {
@@ -76,7 +80,7 @@ export class ReceivedRde extends RdeReference {
     if (!this.#seen) this.drop().catch(() => {});
   }
 
-  protected override connect(protocol: Interface, options?: CallOptions): Promise<object> {
+  protected override connect(protocol: Interface, options?: ConnectOptions): Promise<object> {
     if (this.domain.rdeReceipts.has(this.name, this)) return super.connect(protocol, options);
     return Promise.reject(
       asFailedCall(new CallError("NOT_FOUND", `the RDE "${this.name}" was dropped`)),

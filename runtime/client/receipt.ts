@@ -1,7 +1,8 @@
 import type { Interface } from "../../plugins/sdk/brands.ts";
-import { CallError } from "../../plugins/sdk/call_error.ts";
+import type { CallError } from "../../plugins/sdk/call_error.ts";
 import type { CallOptions } from "../../plugins/sdk/client.ts";
-import { asFailedCall, badHandle } from "../base/errors.ts";
+import type { Patience } from "../base/deadline.ts";
+import { asFailedCall, badHandle, copyOf } from "../base/errors.ts";
 import type { Destination, HeldKind, Received, Row, Ticket } from "../wire/transfer.ts";
 import type { Hold } from "./hold.ts";
 import { type PendingCall, UnaryCall } from "./pending_call.ts";
@@ -21,6 +22,7 @@ export class Receipt implements Received, Callee, Parting {
   #lent = true;
   #owned = false;
   #pins = 0;
+  #retained = 0;
   #kept = false;
   /** A handler disposed of it, perhaps by a `using` as it returned it. Only a reply can take it. */
   #parting = false;
@@ -55,13 +57,13 @@ export class Receipt implements Received, Callee, Parting {
 
   call(method: Signature, input: unknown, options?: CallOptions): Promise<unknown> {
     return new Promise((resolve) => {
-      this.#start(new UnaryCall(method, resolve), method, input, options);
+      this.start(new UnaryCall(method, resolve), method, input, options);
     });
   }
 
   stream(method: Signature, input: unknown, options?: CallOptions): AsyncIterableIterator<unknown> {
     const call = new StreamCall(method, this.hold);
-    this.#start(call, method, input, options);
+    this.start(call, method, input, options);
     return call.iterator();
   }
 
@@ -85,7 +87,7 @@ export class Receipt implements Received, Callee, Parting {
     this.#update();
   }
 
-  dispose(): Promise<void> | void {
+  dispose(awaited = false): Promise<void> | void {
     if (
       (this.#owned || this.#lent) && this.#pins === 0 &&
       runningHandler.getStore()?.deferRelease(this)
@@ -94,13 +96,21 @@ export class Receipt implements Received, Callee, Parting {
       parting++;
     }
     this.#owned = this.#lent = false;
-    return this.#update();
+    return this.#update(awaited);
   }
 
   part(): void {
     this.#parting = false;
     parting--;
     this.#update();
+  }
+
+  retain(): () => void {
+    this.#retained++;
+    return () => {
+      this.#retained--;
+      this.#update();
+    };
   }
 
   pin(): void {
@@ -130,24 +140,27 @@ export class Receipt implements Received, Callee, Parting {
     return ["ticket", connection.serverId, ticket.number, kind, type];
   }
 
-  #start(call: PendingCall, method: Signature, input: unknown, options?: CallOptions): void {
+  start(call: PendingCall, method: Signature, input: unknown, options?: Patience): void {
     if (parting > 0) runningHandler.getStore()?.releaseAt(this.server);
     const { connection, error, id } = this.hold;
-    if (this.#released || this.#parting) call.fail(this.#releasedError());
-    else if (error) call.fail(new CallError(error.code, error.message, error));
-    else connection!.call(call, id, method, input, options);
+    if (!this.#owned && !this.#lent && this.#pins === 0) call.refuse(this.#releasedError());
+    else if (!error) connection!.call(call, id, method, input, options);
+    else {
+      if (error.code === "SERVER_TERMINATED" && !call.repeater) connection?.usedDead(this.hold);
+      call.refuse(copyOf(error, { unstarted: true }));
+    }
   }
 
-  #update(): Promise<void> | void {
+  #update(awaited = false): Promise<void> | void {
     if (this.#released) return;
     const kept = this.#owned || this.#pins > 0;
     if (kept !== this.#kept) this.hold.connection?.countKept(this.hold, kept ? 1 : -1);
     this.#kept = kept;
-    if (kept || this.#lent || this.#parting) return;
+    if (kept || this.#lent || this.#parting || this.#retained > 0) return;
     this.#released = true;
     this.#closed?.resolve(undefined);
     const { hold } = this;
-    const released = hold.connection?.release(hold);
+    const released = hold.connection?.release(hold, awaited);
     if (hold.unread && (hold.receipts === 0 || hold.error)) {
       for (const stream of hold.unread) stream.sourceDisposed();
     }

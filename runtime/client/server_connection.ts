@@ -4,12 +4,12 @@
  */
 import { LIMITS } from "../../schemas/limits.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
-import type { CallOptions } from "../../plugins/sdk/client.ts";
-import { atMost, checkOptions, watch } from "../base/deadline.ts";
+import { checkOptions, type Patience } from "../base/deadline.ts";
 import type { BackgroundTimers } from "../base/background_timers.ts";
 import type { ComposerLink } from "../wire/composer_link.ts";
 import {
   badHandle,
+  copyOf,
   errorFromWire,
   limitExceeded,
   messageOf,
@@ -19,16 +19,19 @@ import {
 import { IdTable } from "../base/id_table.ts";
 import { pack, type Received, type Row, type Ticket } from "../wire/transfer.ts";
 import { Channel } from "../wire/channel.ts";
+import { Snapshot } from "../wire/snapshot.ts";
 import type { Decoder } from "../wire/decoder.ts";
-import { Kind } from "../wire/format.ts";
+import { Kind, Stage } from "../wire/format.ts";
 import type { Transport } from "../wire/transport.ts";
+import type { DeadUses } from "./dead_uses.ts";
 import { Dependence } from "./dependence.ts";
 import { Hold, type HoldChannel } from "./hold.ts";
 import { Overflow } from "./overflow.ts";
 import { discard, Exchange, type Payload, type PendingCall } from "./pending_call.ts";
+import { PendingCalls } from "./pending_calls.ts";
 import { Receipt } from "./receipt.ts";
 import type { Signature } from "./stub.ts";
-import { type Arrival, withReferences } from "./with_references.ts";
+import { withReferences } from "./with_references.ts";
 
 /** How long the composer's account of a death may lag behind the closing of the socket. */
 const REASON_MS = 1000;
@@ -49,6 +52,7 @@ export interface ConnectionNeeds {
   readonly timers: BackgroundTimers;
   /** The PD is a script, which ends when it has nothing of its own left to wait for. */
   readonly endsByItself: boolean;
+  readonly deadUses: DeadUses;
   nextTicket(): number;
   /** Makes a reference of a row that names a third party, by asking that party. */
   receive(sender: Peer, row: Row): Promise<Received>;
@@ -62,19 +66,18 @@ export class ServerConnection implements Peer, HoldChannel {
   readonly dependence: Dependence;
   /** Set once it is dead. */
   error: CallError | undefined;
+  leaving = false;
 
   readonly #needs: ConnectionNeeds;
   readonly #channel: Channel;
   readonly #overflow: Overflow;
-  readonly #calls = new IdTable<PendingCall>();
+  readonly #calls = new PendingCalls((id) => this.#channel.send(Kind.Cancel, id, 0));
   readonly #holds = new IdTable<Hold>();
   readonly #vouchedTo = new Set<number>();
-  #nextCall = 1;
   #nextSession = 1;
   #tickets = 0;
   #reason: string | undefined;
   #socketEnded = false;
-  #lastCallEnded: (() => void) | undefined;
 
   constructor(needs: ConnectionNeeds, peer: Peer, transport: Transport) {
     ({ serverId: this.serverId, name: this.name, process: this.process } = peer);
@@ -99,9 +102,16 @@ export class ServerConnection implements Peer, HoldChannel {
     return this.#calls.size + this.#holds.size + this.#tickets + this.#channel.queued === 0;
   }
 
+  /** Whether this PD has, or may be getting, something that cannot move to another process. */
+  get tied(): boolean {
+    return this.#tickets > 0 ||
+      this.#holds.all().some(({ movable, receipts }) => !movable || receipts > 1) ||
+      this.#calls.all().some(({ method }) => method?.givesReferences);
+  }
+
   /** A number that changes with each request. */
   get activity(): number {
-    return this.#nextCall;
+    return this.#calls.nextId;
   }
 
   call(
@@ -109,19 +119,22 @@ export class ServerConnection implements Peer, HoldChannel {
     target: number,
     method: Signature,
     input: unknown,
-    options?: CallOptions,
+    options?: Patience,
   ): void {
     const { encoder, queued } = this.#channel;
     const overflows = queued > LIMITS.queuedBytes && this.#channel.prepareRetractable();
     try {
       this.#admit(options);
-      encoder.begin(method.stream ? Kind.Stream : Kind.Call, this.#nextCall, target);
+      encoder.begin(method.stream ? Kind.Stream : Kind.Call, this.#calls.nextId, target);
     } catch (error) {
-      return call.fail(error as CallError);
+      return call.refuse(error as CallError);
     }
     try {
       encoder.value(method.name);
       const references = encoder.value(input);
+      if (call.repeater && typeof input === "object") {
+        call.repeater.encoded(new Snapshot(encoder.lastValue(), references));
+      }
       if (references) {
         const { rows, tickets } = pack(references, this);
         call.tickets = tickets;
@@ -129,12 +142,12 @@ export class ServerConnection implements Peer, HoldChannel {
       }
     } catch (error) {
       encoder.abandon();
-      return call.fail(
+      return call.refuse(
         error instanceof CallError ? error : new CallError("INVALID_ARGUMENT", messageOf(error)),
       );
     }
-    this.#track(call, options);
-    if (overflows) this.#overflow.commit(() => this.#fail(call, tooMuchQueued()));
+    this.#calls.track(call, options);
+    if (overflows) this.#overflow.commit(() => this.#calls.fail(call, tooMuchQueued()));
     else this.#channel.commit();
     if (call.tickets) { for (const ticket of call.tickets) ticket.issue(); }
   }
@@ -142,14 +155,15 @@ export class ServerConnection implements Peer, HoldChannel {
   /** Opens a session. The answer is `undefined`, or the route to the worker that has it instead. */
   async open(
     request: [service: string, version: string, grant: number],
-    signal: AbortSignal,
+    { patience, movable = false }: { patience?: Patience; movable?: boolean } = {},
   ): Promise<{ hold: Hold; answer: unknown }> {
-    this.#admit({ signal });
+    this.#admit(patience);
     const hold = new Hold(this, this.#nextSession, "session", request[0]);
+    hold.movable = movable;
     this.#nextSession += 2;
     this.#holds.add(hold);
     try {
-      const payload = await this.#exchange(Kind.Open, hold.id, request, { signal });
+      const payload = await this.#exchange(Kind.Open, hold.id, request, patience);
       discard(payload);
       if (payload.value !== undefined) this.#holds.delete(hold.id);
       return { hold, answer: payload.value };
@@ -189,12 +203,19 @@ export class ServerConnection implements Peer, HoldChannel {
     };
   }
 
-  /** Gives up one receipt. For a session, it settles when the server has run its close hooks. */
-  release(hold: Hold): Promise<void> | void {
-    if (hold.error) return;
+  /** Gives up one receipt. For a session that is `awaited`, it settles when its hooks have run. */
+  release(hold: Hold, awaited: boolean): Promise<void> | void {
+    if (hold.error) return this.#needs.deadUses.disposed(this.name, hold);
     if (--hold.receipts === 0) this.#holds.delete(hold.id);
-    if (hold.kind === "handle") return this.#channel.send(Kind.Release, 0, hold.id);
-    return atMost(CLOSE_MS, this.#exchange(Kind.Release, hold.id, undefined).then(discard));
+    if (hold.kind === "handle" || !awaited) return this.#channel.send(Kind.Release, 0, hold.id);
+    return this.#exchange(Kind.Release, hold.id, undefined, { timeout: CLOSE_MS }).then(
+      discard,
+      () => {},
+    );
+  }
+
+  usedDead(hold: Hold): void {
+    this.#needs.deadUses.used(this.name, hold);
   }
 
   countKept(hold: Hold, change: number): void {
@@ -208,26 +229,15 @@ export class ServerConnection implements Peer, HoldChannel {
   }
 
   cancel(call: PendingCall, error: CallError): void {
-    if (!this.#calls.get(call.id)) return;
-    this.#channel.send(Kind.Cancel, call.id, 0);
-    this.#fail(call, error);
+    this.#calls.cancel(call, error);
   }
 
-  /** The methods whose replies are awaited, once for each call. */
   inFlight(): string[] {
-    return this.#calls.all().flatMap(({ method }) => method?.label ?? []);
+    return this.#calls.inFlight();
   }
 
-  /** Settles when the calls now in flight have, streams aside. */
   settled(): Promise<void> {
-    const calls = this.#calls.all().filter((call) => !call.item);
-    return new Promise((resolve) => {
-      this.#lastCallEnded = () => {
-        while (calls.length > 0 && !this.#calls.get(calls.at(-1)!.id)) calls.pop();
-        if (calls.length === 0) resolve();
-      };
-      this.#lastCallEnded();
-    });
+    return this.#calls.settled();
   }
 
   drained(): Promise<void> {
@@ -248,7 +258,7 @@ export class ServerConnection implements Peer, HoldChannel {
     else this.#terminateWhenSilent(-1);
   }
 
-  close(error: CallError): void {
+  close(error: CallError, { unstarted = false } = {}): void {
     if (this.error) return;
     this.error = error;
     this.#channel.close();
@@ -258,7 +268,10 @@ export class ServerConnection implements Peer, HoldChannel {
       hold.end(error);
     }
     for (const call of this.#calls.all()) {
-      this.#fail(call, new CallError(error.code, error.message, error));
+      this.#calls.fail(
+        call,
+        copyOf(error, { unstarted: unstarted && !call.answered && !call.backlog }),
+      );
     }
   }
 
@@ -278,8 +291,8 @@ export class ServerConnection implements Peer, HoldChannel {
     });
   }
 
-  #admit(options: CallOptions | undefined): void {
-    if (this.error) throw this.error;
+  #admit(options: Patience | undefined): void {
+    if (this.error) throw copyOf(this.error, { unstarted: true });
     if (options) checkOptions(options);
     if (this.#calls.size >= LIMITS.callsInFlight) {
       throw limitExceeded("calls in flight to one server", LIMITS.callsInFlight);
@@ -287,39 +300,17 @@ export class ServerConnection implements Peer, HoldChannel {
     if (this.#overflow.stalled && this.#channel.queued > LIMITS.queuedBytes) throw tooMuchQueued();
   }
 
-  #exchange(kind: number, target: number, body: unknown, options?: CallOptions): Promise<Payload> {
+  #exchange(kind: number, target: number, body: unknown, options?: Patience): Promise<Payload> {
     const call = new Exchange();
-    this.#track(call, options);
+    this.#calls.track(call, options);
     this.#channel.send(kind, call.id, target, body);
     return call.answer;
   }
 
-  #track(call: PendingCall, options: CallOptions | undefined): void {
-    call.id = this.#nextCall++;
-    this.#calls.add(call);
-    if (options) {
-      call.stopWatching = watch(options, (error) => {
-        call.giveUp?.(error);
-        this.cancel(call, error);
-      });
-    }
-  }
-
-  /** Returns whether the call was still pending. */
-  #untrack(call: PendingCall): boolean {
-    if (!this.#calls.delete(call.id)) return false;
-    if (!call.holdsUnread?.()) call.stopWatching?.();
-    if (call.tickets) { for (const ticket of call.tickets) ticket.withdraw(); }
-    this.#lastCallEnded?.();
-    return true;
-  }
-
-  #fail(call: PendingCall, error: CallError): void {
-    if (this.#untrack(call)) call.fail(error);
-  }
-
   #frame(kind: number, id: number, target: number, body: Decoder): void {
-    if (kind === Kind.Bye) return this.close(errorFromWire(body.value()));
+    if (kind === Kind.Bye) {
+      return this.close(errorFromWire(body.value()), { unstarted: target === Stage.Unstarted });
+    }
     if (kind === Kind.Ended) return this.#endHold(target, errorFromWire(body.value()));
     if (kind !== Kind.Reply && kind !== Kind.Item && kind !== Kind.Error) {
       throw new Violation(`a frame of the unknown kind ${kind}`);
@@ -333,42 +324,33 @@ export class ServerConnection implements Peer, HoldChannel {
       call.answered = kind !== Kind.Item;
     }
     const value = body.value();
-    if (kind === Kind.Error) return this.#arrive(call, kind, errorFromWire(value));
+    if (kind === Kind.Error) {
+      const error = errorFromWire(value);
+      if (target !== Stage.Unknown && error.code === "SERVER_TERMINATED") this.leaving = true;
+      const failure = target === Stage.Unstarted ? copyOf(error, { unstarted: true }) : error;
+      return this.#calls.arrive(call, kind, failure);
+    }
     const payload: Payload = { value, values: body.values, received: undefined };
-    if (!body.slots) return this.#arrive(call, kind, payload);
+    if (!body.slots) return this.#calls.arrive(call, kind, payload);
     const arrival = withReferences(payload, body, {
       receive: (row) => this.#receive(row, call),
       taken: (ticket) => this.#channel.send(Kind.Taken, ticket, 0),
     });
-    this.#arrive(call, kind, arrival);
+    this.#calls.arrive(call, kind, arrival);
   }
 
   #receive(row: Row, call: PendingCall | undefined): Received | Promise<Received> {
     if (row[0] !== "given") {
       if (!call?.takesTickets) throw badHandle("nothing was waiting for this handle");
-      return this.#needs.receive(this, row);
+      return this.#needs.receive(this, row).catch((error: CallError) => {
+        if (error.code === "SERVER_TERMINATED") this.leaving = true;
+        throw error;
+      });
     }
     const [, id, kind, type, space] = row;
     let hold = this.#holds.get(id);
     if (!hold) this.#holds.add(hold = new Hold(this, id, kind, type, space));
     return new Receipt(hold);
-  }
-
-  /** Delivers a call's arrivals in their order, though some wait for their handles. */
-  #arrive(call: PendingCall | undefined, kind: number, arrival: Arrival | Promise<Arrival>): void {
-    if (!call?.backlog && !(arrival instanceof Promise)) return this.#deliver(call, kind, arrival);
-    const delivered = Promise.all([arrival, call?.backlog])
-      .then(([arrived]) => this.#deliver(call, kind, arrived));
-    if (call) call.backlog = delivered;
-  }
-
-  #deliver(call: PendingCall | undefined, kind: number, arrival: Arrival): void {
-    if (arrival instanceof Error) {
-      if (call?.answered) this.#fail(call, arrival);
-      else if (call) this.cancel(call, arrival);
-    } else if (call && kind === Kind.Reply && this.#untrack(call)) call.reply(arrival);
-    else if (call && kind === Kind.Item && this.#calls.get(call.id)) call.item!(arrival);
-    else discard(arrival);
   }
 
   #endHold(id: number, error: CallError): void {

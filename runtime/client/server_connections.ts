@@ -1,26 +1,46 @@
-import type { Route } from "../../schemas/control.ts";
 import { cancelled } from "../base/errors.ts";
 import type { ComposerLink } from "../wire/composer_link.ts";
 import type { Transport } from "../wire/transport.ts";
+import { Routes } from "./routes.ts";
 import { type ConnectionNeeds, type Peer, ServerConnection } from "./server_connection.ts";
 
 /** How long a channel that only handles had need of stays open once they have gone. */
 const LINGER_MS = 500;
+const POLL_MS = 2;
 
 /** This PD's channels to servers, one to each, and the routes that its RDEs resolved to. */
 export class ServerConnections {
-  /** By the name of the RDE. A route is only a cache: the server decides whether it still holds. */
-  readonly routes = new Map<string, Route>();
+  readonly routes: Routes;
   readonly #needs: ConnectionNeeds & { composer: ComposerLink };
   readonly #open = new Map<number, ServerConnection>();
   readonly #opening = new Map<number, Promise<ServerConnection>>();
 
   constructor(needs: ConnectionNeeds & { composer: ComposerLink }) {
     this.#needs = { ...needs, closed: (connection) => this.#forget(connection) };
+    this.routes = new Routes(needs.composer, (server) => this.#markLeaving(server, false));
   }
 
   all(): ServerConnection[] {
     return [...this.#open.values()];
+  }
+
+  get(server: number): ServerConnection | undefined {
+    return this.#open.get(server);
+  }
+
+  /**
+   * These servers are about to be replaced. Returns those to which this PD is still tied, once it
+   * is tied to none or time is up.
+   */
+  async release(servers: number[], waitMs: number): Promise<number[]> {
+    this.routes.retire(servers);
+    for (const server of servers) this.#markLeaving(server, true);
+    const deadline = performance.now() + waitMs;
+    for (;;) {
+      const tied = servers.filter((server) => this.#open.get(server)?.tied);
+      if (tied.length === 0 || performance.now() >= deadline) return tied;
+      await new Promise<void>((resolve) => this.#needs.timers.after(POLL_MS, resolve));
+    }
   }
 
   /** The channel to a server. The composer makes one only if this PD has a right to it. */
@@ -42,9 +62,12 @@ export class ServerConnections {
 
   #forget(connection: ServerConnection): void {
     if (this.#open.get(connection.serverId) === connection) this.#open.delete(connection.serverId);
-    for (const [name, route] of this.routes) {
-      if (route.server === connection.serverId) this.routes.delete(name);
-    }
+    this.routes.forget(connection.serverId);
+  }
+
+  #markLeaving(server: number, leaving: boolean): void {
+    const connection = this.#open.get(server);
+    if (connection) connection.leaving = leaving;
   }
 
   async #introduce(server: number): Promise<ServerConnection> {
@@ -56,8 +79,7 @@ export class ServerConnections {
   }
 
   #closeWhenUnused(connection: ServerConnection, lastActivity: number): void {
-    const routed = this.routes.values().some(({ server }) => server === connection.serverId);
-    if (routed || connection.error) return;
+    if (this.routes.leadTo(connection.serverId) || connection.error) return;
     const { unused, activity } = connection;
     if (unused && activity === lastActivity) connection.close(cancelled("the channel was unused"));
     else this.#needs.timers.after(LINGER_MS, () => this.#closeWhenUnused(connection, activity));

@@ -21,8 +21,7 @@ interface Source {
 /** The consumer's end of a stream. The server sends more only as items are taken from here. */
 export class StreamCall extends PendingCall {
   override credit: number = LIMITS.streamWindow;
-  readonly #method: Signature;
-  readonly #source: Source;
+  #source: Source;
   readonly #items: Payload[] = [];
   /** How many of them have handles. */
   #unread = 0;
@@ -30,9 +29,8 @@ export class StreamCall extends PendingCall {
   #ending: { error?: CallError } | undefined;
   #waiters: (() => void)[] = [];
 
-  constructor(method: Signature, source: Source) {
+  constructor(override readonly method: Signature, source: Source) {
     super();
-    this.#method = method;
     this.#source = source;
   }
 
@@ -64,7 +62,13 @@ export class StreamCall extends PendingCall {
 
   /** A stream that has arrived whole is left to be read, unless handles would leak if it is not. */
   override giveUp(error: CallError): void {
-    if (!this.#ending || this.#unread > 0) this.#leave(vet(this.#method, error));
+    if (!this.#ending || this.#unread > 0) this.#leave(vet(this.method, error));
+  }
+
+  /** For a stream that has not begun. Returns whether its consumer still wants it. */
+  moveTo(source: Source): boolean {
+    this.#source = source;
+    return !this.#ending;
   }
 
   sourceDisposed(): void {
@@ -78,7 +82,7 @@ export class StreamCall extends PendingCall {
   }
 
   fail(error: CallError): void {
-    this.#ending ??= { error: vet(this.#method, error) };
+    this.#ending ??= { error: vet(this.method, error) };
     this.#wake();
   }
 
@@ -98,7 +102,7 @@ export class StreamCall extends PendingCall {
       this.#taken = 0;
     }
     try {
-      return { done: false, value: accept(this.#method, payload) };
+      return { done: false, value: accept(this.method, payload) };
     } catch (error) {
       this.#leave();
       throw error;

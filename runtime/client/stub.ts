@@ -1,5 +1,6 @@
 import { type Interface, REFERENCE, type Reference } from "../../plugins/sdk/brands.ts";
 import type { CallOptions } from "../../plugins/sdk/client.ts";
+import { referencesIn } from "../schema/references_in.ts";
 import type { Schema } from "../schema/subschemas.ts";
 
 /** What a client needs to know of a method. */
@@ -10,6 +11,8 @@ export interface Signature {
   readonly stream: boolean;
   readonly idempotent: boolean;
   readonly reply?: Schema;
+  /** Whether its schema names a handle or a session. */
+  readonly givesReferences: boolean;
   /** A resource's are its protocol's, which a holder need not know. */
   readonly errors?: readonly string[];
 }
@@ -18,7 +21,8 @@ export interface Signature {
 export interface Callee extends Reference {
   call(method: Signature, input: unknown, options?: CallOptions): Promise<unknown>;
   stream(method: Signature, input: unknown, options?: CallOptions): AsyncIterableIterator<unknown>;
-  dispose(): Promise<void> | void;
+  /** If it is `awaited`, closing a session settles once the server has run its hooks. */
+  dispose(awaited?: boolean): Promise<void> | void;
 }
 
 /** Its string keys are all the user's, so everything of ours hangs on a symbol. */
@@ -42,7 +46,7 @@ class Stub {
   }
 
   [Symbol.asyncDispose](): Promise<void> {
-    return Promise.resolve(this.#callee.dispose());
+    return Promise.resolve(this.#callee.dispose(true));
   }
 }
 
@@ -67,6 +71,9 @@ function signaturesOf(scope: Interface): Signature[] {
     stream: method.stream !== undefined,
     idempotent: method.idempotent === true,
     reply: method.stream ?? method.output,
+    givesReferences: referencesIn(method.stream ?? method.output).some((tag) =>
+      /^(handle|session):/.test(tag)
+    ),
     errors: scope.version === undefined ? undefined : scope.errors ?? [],
   }));
   signatures.set(scope, known);

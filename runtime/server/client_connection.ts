@@ -11,7 +11,7 @@ import type { ComposerLink } from "../wire/composer_link.ts";
 import { isId, pack, type Ticket } from "../wire/transfer.ts";
 import { Channel } from "../wire/channel.ts";
 import type { Decoder } from "../wire/decoder.ts";
-import { Kind, MAX_BODY_BYTES } from "../wire/format.ts";
+import { Kind, MAX_BODY_BYTES, Stage } from "../wire/format.ts";
 import type { Transport } from "../wire/transport.ts";
 import { Gate, type Policed } from "./gate.ts";
 import { Inbox, type Request } from "./inbox.ts";
@@ -216,7 +216,19 @@ export class ClientConnection implements Backlog {
   close(farewell?: CallError): void {
     if (this.closed) return;
     this.closed = true;
-    if (farewell) this.channel.send(Kind.Bye, 0, 0, errorToWire(farewell));
+    if (farewell) {
+      // Each call that was begun is answered, so the client knows that the rest were not.
+      const stopping = farewell === this.server.farewell;
+      for (const { id, answered } of stopping ? this.#calls.values() : []) {
+        if (!answered) this.channel.send(Kind.Error, id, Stage.CutShort, errorToWire(farewell));
+      }
+      this.channel.send(
+        Kind.Bye,
+        0,
+        stopping ? Stage.Unstarted : Stage.Unknown,
+        errorToWire(farewell),
+      );
+    }
     this.channel.close();
     this.#peer.closed();
     this.#inbox.clear();
@@ -289,7 +301,7 @@ export class ClientConnection implements Backlog {
   }
 
   #refuse(id: number, error: CallError): void {
-    this.channel.send(Kind.Error, id, 0, errorToWire(error));
+    this.channel.send(Kind.Error, id, Stage.Unstarted, errorToWire(error));
   }
 
   #enqueue(request: Request): void {

@@ -188,11 +188,14 @@ export class HostedServer implements Serving, Exporter {
     for (const client of this.clients.values()) this.scheduler.wake(client);
   }
 
-  /** Refuses new requests, and settles when those that it had taken are answered or time is up. */
-  async finishCalls(reason: string, deadline: number): Promise<void> {
+  /** Refuses new requests, and settles when those that it had taken are answered or time is up. Streams end at once, unless they too are to finish. */
+  async finishCalls(
+    reason: string,
+    { deadline, streams }: { deadline: number; streams: boolean },
+  ): Promise<void> {
     const farewell = this.farewell = terminated(this.setup.name, reason);
     for (const client of this.clients.values()) {
-      client.abortStreams(farewell);
+      if (!streams) client.abortStreams(farewell);
       if (this.paused) client.expire(Infinity, farewell);
     }
     while (this.clients.values().some((client) => client.busy) && performance.now() < deadline) {

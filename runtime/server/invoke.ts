@@ -4,7 +4,7 @@ import { CallError } from "../../plugins/sdk/call_error.ts";
 import { isFailedCall, isForClient } from "../base/errors.ts";
 import { runningHandler } from "../client/running_handler.ts";
 import { Mismatch } from "../schema/parse.ts";
-import { copyValue } from "../wire/copy_value.ts";
+import { referencesOf } from "../wire/snapshot.ts";
 import { Kind } from "../wire/format.ts";
 import type { HostedServer } from "./hosted_server.ts";
 import { OwnReference } from "./own_reference.ts";
@@ -114,7 +114,7 @@ function send(call: ServedCall, kind: number, value: unknown): void {
 /** Frees the resources that were made for a value that will not be sent. */
 function abandon(value: unknown): void {
   try {
-    for (const reference of copyValue(value).references) {
+    for (const reference of referencesOf(value)) {
       if (reference instanceof OwnReference) reference.session.unreserve(reference);
     }
   } catch { /* It cannot be walked; its resources go when their session does. */ }

@@ -29,7 +29,9 @@ export async function operatorCall(
   const connection = server.domain.connections.over(near, peer);
   try {
     return await within({ timeout }, async (signal) => {
-      const { hold } = await connection.open([protocol.name, protocol.version, 0], signal);
+      const { hold } = await connection.open([protocol.name, protocol.version, 0], {
+        patience: { signal },
+      });
       const stub = new Receipt(hold).bind(protocol) as Record<string, Call>;
       const result = stub[method](input, { signal });
       if (!protocol.methods[method].stream) return toJson(await result);

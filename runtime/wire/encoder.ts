@@ -48,6 +48,11 @@ export class Encoder {
     return this.#references;
   }
 
+  /** A copy of the last value's bytes. */
+  lastValue(): Uint8Array {
+    return this.#bytes.slice(this.#end - MAX_VALUE_BYTES, this.#position);
+  }
+
   finish(): void {
     this.#view.setUint32(this.#complete, this.#position - this.#complete - HEADER_BYTES, true);
     this.#complete = this.#position;

@@ -42,12 +42,20 @@ export const Kind = {
   /** id: call; body: a payload. It also ends a stream. */
   Reply: 64,
   Item: 65,
-  /** id: call; body: an error. */
+  /** id: call; target: a `Stage`; body: an error. */
   Error: 66,
   /** The target is no more; body: an error. */
   Ended: 67,
-  /** The channel is about to close; body: an error. */
+  /** The channel is about to close; target: the `Stage` of every call left; body: an error. */
   Bye: 68,
+} as const;
+
+/** How far a call that failed had got. */
+export const Stage = {
+  Unknown: 0,
+  Unstarted: 1,
+  /** It had begun, and its server's stop cut it short. */
+  CutShort: 2,
 } as const;
 
 export const Tag = {

@@ -42,6 +42,14 @@ interface Passable extends Reference {
   /** Throws if it cannot go there. Nothing in a message is passed until all of it can be. */
   check(to: Destination): void;
   pass(to: Destination, tickets: Ticket[]): Row;
+  /** Keeps it passable, even if it is disposed of, until the returned function is called. */
+  retain?(): () => void;
+}
+
+/** For a message that will be sent later: its sender may dispose of its references meanwhile. */
+export function retainAll(references: Reference[]): () => void {
+  const releases = (references as Passable[]).map((reference) => reference.retain?.());
+  return () => releases.splice(0).forEach((release) => release?.());
 }
 
 /** A reference that has arrived. It is on loan until `endLoan`, unless someone keeps it. */

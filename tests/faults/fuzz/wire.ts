@@ -129,7 +129,7 @@ export async function* client(random) {
       if (!connection || connection.error) {
         transport = handTransport();
         connection = domain.connections.over(transport, { serverId: 50, name: "s", process: 1 });
-        const opening = connection.open(["things", "1.0", GRANT], new AbortController().signal);
+        const opening = connection.open(["things", "1.0", GRANT]);
         transport.feed(encodeFrames([[Kind.Reply, 1, 0, undefined]]));
         session = new Receipt((await opening).hold).bind(things);
       }

@@ -1,0 +1,99 @@
+import type { CallError } from "../../plugins/sdk/call_error.ts";
+import { type Patience, watch } from "../base/deadline.ts";
+import { IdTable } from "../base/id_table.ts";
+import { Kind } from "../wire/format.ts";
+import { discard, type PendingCall } from "./pending_call.ts";
+import type { Arrival } from "./with_references.ts";
+
+/** The requests in flight on one channel. Each leaves this table once, and settles as it does. */
+export class PendingCalls {
+  /** The number that `track` gives next. */
+  nextId = 1;
+  readonly #byId = new IdTable<PendingCall>();
+  readonly #sendCancel: (id: number) => void;
+  #lastCallEnded: (() => void) | undefined;
+
+  constructor(sendCancel: (id: number) => void) {
+    this.#sendCancel = sendCancel;
+  }
+
+  get size(): number {
+    return this.#byId.size;
+  }
+
+  get(id: number): PendingCall | undefined {
+    return this.#byId.get(id);
+  }
+
+  all(): PendingCall[] {
+    return this.#byId.all();
+  }
+
+  track(call: PendingCall, options: Patience | undefined): void {
+    call.id = this.nextId++;
+    this.#byId.add(call);
+    if (options) {
+      call.stopWatching = watch(options, (error) => {
+        call.giveUp?.(error);
+        this.cancel(call, error);
+      });
+    }
+  }
+
+  /** Returns whether the call was still pending. */
+  #untrack(call: PendingCall): boolean {
+    // One that is being made again has a number on another channel by now.
+    if (this.#byId.get(call.id) !== call) return false;
+    this.#byId.delete(call.id);
+    if (!call.holdsUnread?.()) call.stopWatching?.();
+    if (call.tickets) { for (const ticket of call.tickets) ticket.withdraw(); }
+    this.#lastCallEnded?.();
+    return true;
+  }
+
+  fail(call: PendingCall, error: CallError): void {
+    if (this.#untrack(call)) call.refuse(error);
+  }
+
+  cancel(call: PendingCall, error: CallError): void {
+    if (this.#byId.get(call.id) !== call) return;
+    this.#sendCancel(call.id);
+    this.fail(call, error);
+  }
+
+  /** The methods whose replies are awaited, once for each call. */
+  inFlight(): string[] {
+    return this.#byId.all().flatMap(({ method }) => method && !method.stream ? method.label : []);
+  }
+
+  /** Settles when the calls now in flight have, streams aside. */
+  settled(): Promise<void> {
+    const calls = this.#byId.all().filter((call) => !call.item);
+    return new Promise((resolve) => {
+      this.#lastCallEnded = () => {
+        while (calls.length > 0 && !this.#byId.get(calls.at(-1)!.id)) calls.pop();
+        if (calls.length === 0) resolve();
+      };
+      this.#lastCallEnded();
+    });
+  }
+
+  /** Delivers a call's arrivals in their order, though some wait for their handles. */
+  arrive(call: PendingCall | undefined, kind: number, arrival: Arrival | Promise<Arrival>): void {
+    if (!call?.backlog && !(arrival instanceof Promise)) return this.#deliver(call, kind, arrival);
+    const delivered = Promise.all([arrival, call?.backlog])
+      .then(([arrived]) => this.#deliver(call, kind, arrived));
+    if (call) call.backlog = delivered;
+  }
+
+  #deliver(call: PendingCall | undefined, kind: number, arrival: Arrival): void {
+    if (arrival instanceof Error) {
+      if (call?.answered) this.fail(call, arrival);
+      else if (call) this.cancel(call, arrival);
+    } else if (call && kind === Kind.Reply && this.#untrack(call)) {
+      call.repeater?.ended(undefined);
+      call.reply(arrival);
+    } else if (call && kind === Kind.Item && this.#byId.get(call.id) === call) call.item!(arrival);
+    else discard(arrival);
+  }
+}
