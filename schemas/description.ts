@@ -14,8 +14,8 @@ import {
   size,
   text,
 } from "./description_parts.ts";
+import { MAX_PRIORITY, PRIORITIES } from "./limits.ts";
 
-const PRIORITIES = { idle: -100, low: -20, standard: 0, "user-input": 10, high: 20 };
 const MILLION = 1_000_000;
 const MOST_INSTANCES = 4096;
 
@@ -105,7 +105,7 @@ const pd = section({
 
 const priority = z.union([
   choice("standard", "idle", "low", "user-input", "high").transform((name) => PRIORITIES[name]),
-  integer(-MILLION, MILLION),
+  integer(-MAX_PRIORITY, MAX_PRIORITY),
 ], { error: `one of ${Object.keys(PRIORITIES).join(", ")}, or a whole number` });
 
 const server = section({

@@ -8,14 +8,14 @@ import { scopesOf } from "./permissions.ts";
 import { pathTo, reachOf } from "./reach.ts";
 
 export function* failedAssertions(plan: Plan, { description }: Document): Iterable<Finding> {
-  const pds = new Map(plan.pds.map((pd) => [pd.name, pd]));
-  const servers = new Map(plan.pds.flatMap((pd) => pd.servers).map((each) => [each.name, each]));
   const capabilities = new Map(plan.capabilities.map((each) => [each.name, each.permissions]));
   const graph = new AccessGraph(plan);
   const conceal = concealer(plan.masks);
 
   /** Native code is bound by no permission, so `run` and `ffi` amount to every kind. */
-  function sourceOf({ identity }: PdPlan, kind: PermissionKind): string | undefined {
+  function sourceOf(pd: PdPlan, kind: PermissionKind): string | undefined {
+    const { identity } = pd;
+    if (pd.embedded) return `${pd.name} is embedded, and so is not sandboxed`;
     for (const granted of [kind, "run", "ffi"] as const) {
       const name = identity.capabilities
         .find((name) => scopesOf(capabilities.get(name) ?? {}, granted).length > 0);
@@ -24,10 +24,12 @@ export function* failedAssertions(plan: Plan, { description }: Document): Iterab
         granted === kind ? "" : ", which gives all"
       }`;
     }
+    const spawned = graph.templatesOf(pd).map((template) => sourceOf(template, kind)).find(Boolean);
+    return spawned && `${pd.name} -> spawns ${spawned}`;
   }
 
   for (const [index, assertion] of description.assert.entries()) {
-    for (const pd of assertion.pds.map((name) => pds.get(name)!)) {
+    for (const pd of assertion.pds.map((name) => graph.pd(name))) {
       for (const [item, kind] of assertion.neverHas.entries()) {
         const source = sourceOf(pd, kind);
         if (source === undefined) continue;
@@ -43,7 +45,7 @@ export function* failedAssertions(plan: Plan, { description }: Document): Iterab
       if (assertion.neverReaches.length === 0) continue;
       const reached = reachOf(graph, pd);
       for (const [item, name] of assertion.neverReaches.entries()) {
-        const reach = reached.get(servers.get(name)!);
+        const reach = reached.get(graph.server(name));
         if (!reach) continue;
         yield {
           code: "assertion-failed",

@@ -11,7 +11,7 @@ export interface Counterparts {
 export function counterparts(before: Snapshot, after: Snapshot): Counterparts {
   const pds = match([before, after], ({ plan }) => plan.pds, (pd, { pds }) => {
     const code = pds.get(pd)!.entries.map(({ value }) => value).sort();
-    return JSON.stringify([code, pd.args, pd.main?.config]);
+    return JSON.stringify([code, pd.args, pd.main?.config, pd.start === "spawned", pd.embedded]);
   });
   const servers = match(
     [before, after],

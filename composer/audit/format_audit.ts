@@ -1,8 +1,14 @@
 /** An audit, or a comparison of two, in words. */
-import type { Audit, Exposure, PdAudit } from "./audit.ts";
+import type { Audit, PdAudit } from "./audit.ts";
+import type { Exposure, Leak } from "./leak.ts";
 import type { Growth } from "./growth.ts";
 import { describeRoute } from "./reach.ts";
 import type { Report } from "./report.ts";
+
+const EMBEDDED = "not sandboxed: it is the application, and can do all that its process can";
+const RAW_NETWORK =
+  "the kernel knows TCP ports, not hosts or UDP, so its programs and addons can " +
+  "reach any host on those ports, and any host by UDP";
 
 export function auditReport({ system, sources, pds }: Audit): Report {
   const shared = { heading: "Every PD", rows: listRow("sources", sources) };
@@ -33,13 +39,26 @@ type Rows = Report["sections"][number]["rows"];
 function pdRows(pd: PdAudit): Rows {
   const { leak, permissions, calls, reaches, delegates, panics } = pd;
   const rows: Rows = [
-    ...leak ? [leakRow(leak)] : [],
+    ...leak ? leakRows(leak) : [],
+    ...templateRows(pd),
+    ...listRow("spawns", pd.spawns),
     ...listRow("hosts", pd.hosts),
     ...listRow("capabilities", pd.capabilities),
-    ...permissions.flatMap(({ kind, scope, capabilities }) =>
-      listRow(kind, [`${scope === true ? "no limit" : scope} (from ${capabilities.join(", ")})`])
+    ...permissions.flatMap(({ kind, scope, capabilities, template }) => {
+      const from = capabilities.join(", ") + (template ? `, as an instance of ${template}` : "");
+      return listRow(kind, [`${scope === true ? "no limit" : scope} (from ${from})`]);
+    }),
+    ...listRow("raw network", pd.rawNetwork ? [RAW_NETWORK] : []),
+    ...listRow("links to", [
+      ...pd.linkTargets,
+      ...pd.writeLinkTargets.map((to) => `${to} (write)`),
+    ]),
+    ...listRow("secret files", pd.secretFiles),
+    ...pd.fetches.flatMap(({ server, allow, headers }) =>
+      listRow("fetches", [
+        `${allow} (by ${server}${headers.length > 0 ? `, which adds ${headers.join(", ")}` : ""})`,
+      ])
     ),
-    ...listRow("links to", pd.linkTargets),
     ...calls.flatMap((call) => listRow("calls", [describeCall(call)])),
     ...reaches.flatMap(({ server, path }) =>
       listRow("reaches", [`${server}: ${path.join(" -> ")}`])
@@ -52,14 +71,25 @@ function pdRows(pd: PdAudit): Rows {
     ...listRow("outside", pd.outsideFiles),
     ...listRow("variables", pd.variables),
   ];
+  if (pd.embedded) return [["embedded", EMBEDDED], ...rows];
   return permissions.length > 0 ? rows : [["permissions", "none"], ...rows];
 }
 
-function leakRow({ data, network }: NonNullable<PdAudit["leak"]>): Rows[number] {
+function templateRows({ template }: PdAudit): Rows {
+  if (!template) return [];
+  const { max, spawners, plugins, imports } = template;
   return [
+    ["template", `up to ${max} instances, spawned by ${spawners.join(", ") || "nobody"}`],
+    ...listRow("plugins", plugins),
+    ...listRow("imports", imports),
+  ];
+}
+
+function leakRows({ data, network, path }: Leak): Rows {
+  return [[
     data.conditional || network.conditional ? "latent leak" : "LEAK RISK",
     `can read private data (${exposure(data)}) and reach the network (${exposure(network)})`,
-  ];
+  ], ["leak path", path.join(" -> ")]];
 }
 
 function describeCall(call: PdAudit["calls"][number]): string {

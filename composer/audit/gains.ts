@@ -4,24 +4,52 @@ import { packagesOf } from "./bundled.ts";
 import type { Change, Gain } from "./change.ts";
 import { identityGains } from "./identity_gains.ts";
 import { describeConditions, implies } from "./methods.ts";
-import { covers } from "./permissions.ts";
+import { egressOf, widerRules } from "./egress.ts";
+import { spawnGains } from "./spawn_gains.ts";
+import { covers, hasRawNetwork } from "./permissions.ts";
 import { describeRoute, pathTo, reachOf } from "./reach.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 export function gainsOf(change: Change): Gain[] {
-  return [permissions, rdes, methods, reach, identityGains, panics, variables, bundled]
-    .flatMap((compare) => [...compare(change)]);
+  return [
+    permissions,
+    confinement,
+    rdes,
+    methods,
+    reach,
+    fetches,
+    spawnGains,
+    identityGains,
+    panics,
+    variables,
+    bundled,
+  ].flatMap((compare) => [...compare(change)]);
 }
 
 function* permissions({ before, after, pd, old }: Change): Iterable<Gain> {
   const held = Map.groupBy(old ? before.pds.get(old)!.holdings : [], ({ kind }) => kind);
   for (const { kind, value, shown, capability, at } of after.pds.get(pd)!.holdings) {
-    const had = held.get(kind) ?? [];
+    const outsideTheWall = kind === "exec" ? "run" : kind === "native" ? "ffi" : undefined;
+    const had = [...held.get(kind) ?? [], ...outsideTheWall && held.get(outsideTheWall) || []];
     if (covers(kind, had.map(({ value }) => value), value)) continue;
     const granted = had.filter(({ byLink }) => !byLink).map(({ shown }) => shown);
     const earlier = granted.length > 0 ? `; it had ${few(granted)}` : "";
     const message = `gains ${kind} ${shown}, from ${after.show(capability)}${earlier}`;
     yield { kind: "permission", message, at };
+  }
+}
+
+function* confinement({ before, after, pd, old }: Change): Iterable<Gain> {
+  if (pd.embedded && !old?.embedded) {
+    const message = "is now embedded, and so is not sandboxed";
+    yield { kind: "sandbox", message, at: ["pds", pd.name, "embedded"] };
+  }
+  const isRaw = ({ graph }: Snapshot, pd: PdPlan) =>
+    graph.actorsOf(pd).some(({ permissions }) => hasRawNetwork(permissions));
+  if (isRaw(after, pd) && !(old && isRaw(before, old))) {
+    const message =
+      "now has net together with exec or native, which the kernel bounds only by port";
+    yield { kind: "sandbox", message, at: ["pds", pd.name, "capabilities"] };
   }
 }
 
@@ -51,20 +79,24 @@ function* rdes({ before, after, was, pd, old }: Change): Iterable<Gain> {
 }
 
 function* methods({ before, after, was, pd, old }: Change): Iterable<Gain> {
-  const had = new Map(old && before.graph.accessOf(old).map((each) => [each.server, each]));
+  const had = Map.groupBy(old ? before.graph.accessOf(old) : [], ({ server }) => server);
   for (const access of after.graph.accessOf(pd)) {
     const { server, route } = access;
     const earlier = had.get(was.servers.get(server)!);
-    const known = new Map(earlier?.methods.map(({ name, conditions }) => [name, conditions]));
+    const known = Map.groupBy(earlier?.flatMap(({ methods }) => methods) ?? [], ({ name }) => name);
     const gained = access.methods
-      .filter(({ name, conditions }) => !known.has(name) || !implies(conditions, known.get(name)!))
+      .filter(({ name, conditions }) =>
+        !known.get(name)?.some((was) => implies(conditions, was.conditions))
+      )
       .map(({ name, conditions }) => {
         if (known.has(name)) {
-          return `${name} (was conditional: ${describeConditions(known.get(name)!, before.show)})`;
+          const [{ conditions: was }] = known.get(name)!;
+          return `${name} (was conditional: ${describeConditions(was, before.show)})`;
         }
         return conditions.length > 0 ? `${name} (conditional)` : name;
       });
-    const how = describeRoute({ route, from: access.from && after.show(access.from) });
+    const [from, template] = [access.from, access.template].map((name) => name && after.show(name));
+    const how = describeRoute({ route, from, template });
     const where = `the server "${after.show(server.name)}"${how ? ` (${how})` : ""}`;
     const at = server.policy && earlier
       ? ["policies", server.policy.name]
@@ -89,6 +121,24 @@ function* reach({ before, after, was, pd, old }: Change): Iterable<Gain> {
   }
 }
 
+function* fetches({ before, after, pd, old }: Change): Iterable<Gain> {
+  const gateways = ({ graph, plan }: Snapshot, pd: PdPlan | undefined) =>
+    pd && plan.pds.some(({ servers }) => servers.some(({ plugin }) => plugin === "std:fetch"))
+      ? [...reachOf(graph, pd).values()].filter(({ usable }) => usable).map(({ server }) => server)
+      : [];
+  const had = gateways(before, old).map(egressOf);
+  for (const server of gateways(after, pd)) {
+    for (const { allow, headers, index } of widerRules(egressOf(server), had)) {
+      const adding = headers.size > 0 ? ` with ${[...headers.keys()].join(", ")}` : "";
+      yield {
+        kind: "fetch",
+        message: `may now fetch ${after.show(allow)}${adding}, by "${after.show(server.name)}"`,
+        at: ["servers", server.name, "config", "rules", index, "allow"],
+      };
+    }
+  }
+}
+
 function* panics({ after, was, pd }: Change): Iterable<Gain> {
   const couldNot = (server: ServerPlan) => !was.servers.get(server)?.mayPanic;
   for (const { name } of pd.servers.filter((server) => server.mayPanic && couldNot(server))) {
@@ -97,8 +147,10 @@ function* panics({ after, was, pd }: Change): Iterable<Gain> {
   }
 }
 
-function* variables({ pd, old }: Change): Iterable<Gain> {
-  for (const name of new Set(pd.variables).difference(new Set(old?.variables))) {
+function* variables({ before, after, pd, old }: Change): Iterable<Gain> {
+  const namesOf = ({ graph }: Snapshot, pd: PdPlan | undefined) =>
+    new Set(pd && graph.actorsOf(pd).flatMap(({ variables }) => variables));
+  for (const name of namesOf(after, pd).difference(namesOf(before, old))) {
     yield { kind: "variable", message: `now receives the variable ${name}`, at: ["pds", pd.name] };
   }
 }
@@ -112,8 +164,13 @@ function* bundled({ before, after, pd, old }: Change): Iterable<Gain> {
       yield { kind: "bundle", message: `now bundles the outside file ${shown}`, at };
     }
   }
-  if (holdings.length + pd.rdes.length + pd.variables.length === 0) return;
-  const names = (pd: PdPlan) => new Set(packagesOf(pd).map((id) => id.replace(/(?<=.)@.*/, "")));
+  if (holdings.length + pd.rdes.length + pd.variables.length === 0 && !pd.spawns) return;
+  const names = (pd: PdPlan) =>
+    new Set(
+      [...packagesOf(pd), ...pd.template?.imports ?? []].map((id) =>
+        id.replace(/^npm:/, "").replace(/(?<=.)@.*/, "")
+      ),
+    );
   for (const name of names(pd).difference(old ? names(old) : new Set())) {
     const message = `now lends its authority to the package ${after.show(name)}`;
     yield { kind: "bundle", message, at: ["pds", pd.name] };

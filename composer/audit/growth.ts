@@ -56,6 +56,10 @@ function* sharedGains(before: Snapshot, after: Snapshot): Iterable<Gain> {
     if (before.sources.some((source) => isWithin(value, source.value))) continue;
     yield { kind: "sources", message: `bundles may now take code and data from ${shown}`, at };
   }
+  if (before.plan.sandbox === "kernel" && after.plan.sandbox !== "kernel") {
+    const message = "PDs may now start on a machine that lacks some of the kernel's protections";
+    yield { kind: "sandbox", message, at: ["sandbox"] };
+  }
   const known = new Set(before.variables.map(({ value }) => value));
   for (const { value, at } of after.variables) {
     if (known.has(value)) continue;

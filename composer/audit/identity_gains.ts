@@ -17,6 +17,10 @@ function* protectedNames({ pd, old }: Change): Iterable<Gain> {
 /** Any server may keep things by sid with no policy to show it, as std:kv does its private stores. */
 function* sid({ before, after, pd, old }: Change): Iterable<Gain> {
   const { sid } = pd.identity;
+  if (old && pd.template && !old.template) {
+    const message = `is now a template, and gains every sid that starts with "${after.show(sid)}@"`;
+    yield { kind: "identity", message, at: ["pds", pd.name, "start"] };
+  }
   if (!old || sid === old.identity.sid) return;
   if (after.graph.accessOf(pd).every(({ methods }) => methods.length === 0)) return;
   const owner = before.plan.pds.find(({ identity }) => identity.sid === sid);

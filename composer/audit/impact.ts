@@ -17,9 +17,11 @@ export interface Impact {
   restarts: boolean;
 }
 
-export function impactOf(plan: Plan, crashed: PdPlan): Impact {
+export function impactOf(checked: Plan, { name }: PdPlan): Impact {
+  const graph = new AccessGraph(checked);
+  const { plan } = graph;
+  const crashed = graph.pd(name);
   const show = showFor(plan);
-  const graph = new AccessGraph(plan);
   const hostsNamed = (pd: PdPlan) =>
     pd.rdes.map(({ server }) => graph.hostOf(graph.server(server)));
   const declared = group(
@@ -28,19 +30,33 @@ export function impactOf(plan: Plan, crashed: PdPlan): Impact {
   const spaces = new Map(plan.pds.map((pd) => [pd, pd.servers.flatMap(spacesOf)]));
   const managers = new Map([...spaces].flatMap(([pd, all]) => all.map((space) => [space, pd])));
 
-  const possible = (pd: PdPlan) => [...declared.get(pd) ?? [], ...graph.callersOf(pd)];
+  const possible = (pd: PdPlan) => [...declared.get(pd) ?? [], ...graph.holdersOf(pd)];
   const cleanUp = (dependents: (pd: PdPlan) => PdPlan[], builders: (pd: PdPlan) => PdPlan[]) =>
     planCleanup<PdPlan, string>(
       {
-        dependents,
+        dependents: (pd) => dependents(pd).filter(({ embedded }) => !embedded),
         spaces: (pd) => spaces.get(pd)!,
         builtOn: (space) => builders(managers.get(space)!).flatMap((pd) => spaces.get(pd)!),
       },
       crashed,
       plan.cleanup,
     );
-  const least = cleanUp((pd) => declared.get(pd) ?? [], () => []);
+  // A template may have no instance, or only ones that were not given the RDE.
+  const certain = (pd: PdPlan) => declared.get(pd)?.filter(({ template }) => !template) ?? [];
+  const least = cleanUp(certain, () => []);
   const most = cleanUp(possible, possible);
+
+  // Whatever the policy, instances end with their spawner, and everything with the application.
+  const others = plan.pds.filter((pd) => pd !== crashed);
+  const stopped = crashed.embedded
+    ? others
+    : [crashed, ...most.killed].flatMap((pd) => graph.templatesOf(pd));
+  for (
+    const [cleanup, ended] of [[least, crashed.embedded ? others : []], [most, stopped]] as const
+  ) {
+    cleanup.killed = [...new Set([...cleanup.killed, ...ended])].filter((pd) => pd !== crashed);
+    cleanup.deleted = [...new Set([...cleanup.deleted, ...ended.flatMap((pd) => spaces.get(pd)!)])];
+  }
 
   const [surelyKilled, surelyDeleted] = [new Set(least.killed), new Set(least.deleted)];
   const survivors = [...new Set(declared.get(crashed))]
@@ -60,7 +76,8 @@ export function impactOf(plan: Plan, crashed: PdPlan): Impact {
   };
 }
 
-function spacesOf({ name, manifest }: ServerPlan): string[] {
+function spacesOf({ name, manifest, opaque }: ServerPlan): string[] {
+  if (opaque) return [`${name}/*`];
   const types = manifest.provides.flatMap(({ resources }) => resources.map(({ type }) => type));
   return [...new Set(types)].map((type) => `${name}/${type}`);
 }

@@ -1,5 +1,5 @@
 /** What a server's policy leaves open to one client. */
-import type { MethodInfo } from "../../schemas/manifest.ts";
+import type { Manifest, ProtocolInfo } from "../../schemas/manifest.ts";
 import {
   admissionRules,
   customAction,
@@ -28,33 +28,82 @@ export interface OpenMethod {
   conditions: Condition[];
 }
 
-/** The methods that `client` is not certain to be refused, or nothing if it is not even admitted. */
+/** Stands for every method of a server that has not said what it provides. */
+const ANY_METHOD = "*";
+
+/**
+ * The methods that some of `clients` is not certain to be refused, or nothing if none is even
+ * admitted. `sent` lists what the server's own calls can carry to others.
+ */
 export function openMethods(
-  { manifest, policy }: ServerPlan,
-  client: Identity,
+  { manifest, policy, opaque }: ServerPlan,
+  clients: Identity[],
+  sent: ReadonlySet<string>,
 ): OpenMethod[] | undefined {
   const open = new Map<string, OpenMethod>();
   let admitted = false;
-  for (const service of manifest.provides) {
-    const admission = admissionRules(policy, service.name);
-    if (predict(admission, client) === "refused") continue;
-    admitted = true;
-    const add = (scope: string, methods: MethodInfo[], ofResource: boolean) => {
-      for (const method of methods) {
-        const rules = [...admission, ...methodRules(policy, { scope, ...method })];
-        if (predict(rules, client) === "refused") continue;
-        const name = `${scope}.${method.name}`;
-        const conditions = conditionsIn(rules, client);
-        // Several services may give out one type. Only what each way in demands is a condition.
-        const known = open.get(name)?.conditions ?? conditions;
-        const common = conditions.filter((each) => implies(known, [each]));
-        open.set(name, { name, ofResource, conditions: common });
-      }
-    };
-    add(service.name, service.methods, false);
-    for (const { type, methods } of service.resources) add(type, methods, true);
+
+  function add(
+    method: Omit<OpenMethod, "conditions">,
+    rules: LocatedRule[],
+    client: Identity,
+  ): void {
+    if (predict(rules, client) === "refused") return;
+    const conditions = conditionsIn(rules, client);
+    // There may be several ways in. Only what each of them demands is a condition.
+    const known = open.get(method.name)?.conditions ?? conditions;
+    const common = conditions.filter((each) => implies(known, [each]));
+    open.set(method.name, { ...method, conditions: common });
   }
-  return admitted ? [...open.values()] : undefined;
+
+  for (const client of clients) {
+    if (opaque) {
+      const rules = admissionRules(policy && { ...policy, services: [] }, "");
+      add({ name: ANY_METHOD, ofResource: true }, rules, client);
+    }
+    for (const service of manifest.provides) {
+      const admission = admissionRules(policy, service.name);
+      if (predict(admission, client) === "refused") continue;
+      admitted = true;
+      const scopes = [
+        { scope: service.name, methods: service.methods, ofResource: false },
+        ...resourcesOf(service, manifest, sent)
+          .map(({ type, methods }) => ({ scope: type, methods, ofResource: true })),
+      ];
+      for (const { scope, methods, ofResource } of scopes) {
+        for (const method of methods) {
+          const rules = [...admission, ...methodRules(policy, { scope, ...method })];
+          add({ name: `${scope}.${method.name}`, ofResource }, rules, client);
+        }
+      }
+    }
+  }
+  return admitted || open.size > 0 ? [...open.values()] : undefined;
+}
+
+/**
+ * The resources that a service can give out. A server may give any type that one of its services
+ * lists, so they are those that this one lists, and those that a schema has room for.
+ */
+function resourcesOf(
+  service: ProtocolInfo,
+  { provides }: Manifest,
+  sent: ReadonlySet<string>,
+): ProtocolInfo["resources"] {
+  const given = new Set([
+    ...service.resources.map(({ type }) => `handle:${type}`),
+    ...service.methods.flatMap(({ gives }) => gives),
+  ]);
+  const all = provides.flatMap(({ resources }) => resources);
+  const isGiven = ({ type }: { type: string }) =>
+    [given, sent].some((set) => set.has("any") || set.has(`handle:${type}`));
+  for (let known = -1; known < given.size;) {
+    known = given.size;
+    for (const { gives } of all.filter(isGiven).flatMap(({ methods }) => methods)) {
+      for (const reference of gives) given.add(reference);
+    }
+  }
+  return all.filter(isGiven);
 }
 
 /** Whether whatever meets `strict` also meets `loose`. */

@@ -8,6 +8,7 @@ export interface Reach {
   /** `same-pd`: the code in one PD is not kept apart, so to reach one server is to reach all. */
   route: Route | "same-pd";
   from?: string;
+  template?: string;
   /** Whether any method is open, so that the server can be asked to act. */
   usable: boolean;
   previous?: Reach;
@@ -22,8 +23,8 @@ export function reachOf(graph: AccessGraph, start: PdPlan): Map<ServerPlan, Reac
   const entered = new Map<PdPlan, Reach | undefined>();
 
   function step(access: Access, previous: Reach | undefined): void {
-    const { server, route, from, methods } = access;
-    const reach = { server, route, from, usable: methods.length > 0, previous };
+    const { server, route, from, template, methods } = access;
+    const reach = { server, route, from, template, usable: methods.length > 0, previous };
     const known = reached.get(server);
     // An RDE to a server says more than to share its PD, if it takes no more steps.
     const plainer = route === "rde" && known?.route === "same-pd" &&
@@ -42,15 +43,15 @@ export function reachOf(graph: AccessGraph, start: PdPlan): Map<ServerPlan, Reac
 
   enter(start, undefined);
   for (const [pd, entry] of entered) {
-    for (const access of graph.connectsOf(pd)) if (access.route === "rde") step(access, entry);
+    for (const access of graph.connectsOf(pd)) if (isDeclared(access.route)) step(access, entry);
   }
   // Whatever is reached lies in one circle, so the same servers are passable to all of it.
   const passable = new Set(graph.passableTo(start));
   for (const [pd, entry] of entered) {
     for (const access of graph.connectsOf(pd)) step(access, entry);
     for (const server of passable) {
-      const access = !entered.has(graph.hostOf(server)) && graph.passed(pd, server);
-      if (access) step(access, entry);
+      const passed = entered.has(graph.hostOf(server)) ? [] : graph.passed(pd, server);
+      for (const access of passed) step(access, entry);
       if (entered.has(graph.hostOf(server))) passable.delete(server);
     }
   }
@@ -69,21 +70,37 @@ export function pathTo(start: PdPlan, last: Reach): string[] {
 }
 
 /** Nothing for a declared RDE, which is the usual way. */
-export function describeRoute({ route, from }: Pick<Reach, "route" | "from">): string | undefined {
-  return {
+export function describeRoute(step: Pick<Reach, "route" | "from" | "template">): string {
+  const { route, from, template } = step;
+  const how = {
     rde: undefined,
+    spawn: "which it spawns",
     delegated: `if ${from} delegates its RDE`,
     endpoint: `if ${from} sends an endpoint`,
     session: "if passed a session",
     handle: "if passed a handle",
     "same-pd": "in the same PD",
   }[route];
+  return [template && `as an instance of ${template}`, how].filter(Boolean).join(", ");
 }
 
 /** Whether some step of the path exists only if another PD passes something on. */
 export function needsHelp(last: Reach | undefined): boolean {
   for (let reach = last; reach; reach = reach.previous) {
-    if (reach.route !== "rde" && reach.route !== "same-pd") return true;
+    if (!isDeclared(reach.route)) return true;
   }
   return false;
+}
+
+/** The PDs that `start` can have act for it, each with the step that enters it. */
+export function hostsReached(
+  graph: AccessGraph,
+  reached: Map<ServerPlan, Reach>,
+): { host: PdPlan; reach: Reach }[] {
+  return [...reached.values()].filter(({ usable }) => usable)
+    .map((reach) => ({ host: graph.hostOf(reach.server), reach }));
+}
+
+function isDeclared(route: Reach["route"]): boolean {
+  return route === "rde" || route === "spawn" || route === "same-pd";
 }

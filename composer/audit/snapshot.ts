@@ -33,7 +33,7 @@ export interface Snapshot {
   sources: Item[];
   /** The variables that decide some authority, as against those that are passed to plugins. */
   variables: Item[];
-  pds: Map<PdPlan, { holdings: Holding[]; entries: Item[]; outsideFiles: Item[] }>;
+  pds: Map<PdPlan, { holdings: Holding[]; entries: Item[]; outsideFiles: Item[]; plugins: Item[] }>;
   /** The entry of each server's plugin, by the server's name. */
   entries: Map<string, string>;
 }
@@ -44,9 +44,12 @@ export interface Move {
   to(path: string): string;
 }
 
-const DECIDING_KEYS = "capabilities rdes sid vid pd policy sessions anonymous mayPanic".split(" ");
+const DECIDING_KEYS = ("capabilities rdes sid vid spawns plugins imports embedded " +
+  "pd policy sessions anonymous mayPanic").split(" ");
 
-export function snapshot(plan: Plan, document: Document, move?: Move): Snapshot {
+export function snapshot(checked: Plan, document: Document, move?: Move): Snapshot {
+  const graph = new AccessGraph(checked);
+  const { plan } = graph;
   const { description, fills } = document;
   const show = showFor(plan);
 
@@ -67,14 +70,14 @@ export function snapshot(plan: Plan, document: Document, move?: Move): Snapshot 
       : item(resolve(plan.folder, code), at, code);
 
   const grants = listGrants(description, plan.folder);
-  const scans = scanLinks(grants.flatMap(({ kind, path }) => kind !== "run" && path || []));
+  const scans = scanLinks(grants.flatMap(({ kind, path }) => !isProgram(kind) && path || []));
   const holdings = Map.groupBy(
     grants.flatMap(({ capability, kind, text, path, at }): Holding[] => {
       if (text === true) return [{ capability, kind, at, value: true, shown: "with no limit" }];
       if (kind === "env" && isWithheld(text)) return [];
       if (!path) return [{ capability, kind, at, value: text, shown: show(text) }];
       // One program may do different things under each of the names that link to it.
-      if (kind === "run") {
+      if (isProgram(kind)) {
         return [{ capability, kind, at, value: placed(path, text), shown: show(path) }];
       }
       const links = scans.get(path)!.links.map(({ link, target }) => ({
@@ -94,14 +97,18 @@ export function snapshot(plan: Plan, document: Document, move?: Move): Snapshot 
     ),
   );
   const partsOf = (pd: PdPlan) => {
-    const { main } = description.pds.get(pd.name)!;
+    const { main, plugins } = description.pds.get(pd.name)!;
     return {
-      holdings: pd.identity.capabilities.flatMap((name) => holdings.get(name) ?? [])
+      holdings: [...new Set(graph.actorsOf(pd).flatMap(({ identity }) => identity.capabilities))]
+        .flatMap((name) => holdings.get(name) ?? [])
         .sort((a, b) => PERMISSION_KINDS.indexOf(a.kind) - PERMISSION_KINDS.indexOf(b.kind)),
       entries: [
         ...main === undefined ? [] : [entryOf(main, ["pds", pd.name, "main"])],
         ...pd.servers.flatMap(({ name }) => entries.get(name) ?? []),
       ],
+      plugins: plugins.map((path, index) =>
+        item(resolve(plan.folder, path), ["pds", pd.name, "plugins", index], path)
+      ),
       // An import may have been written in full or relatively, so the file counts in both places.
       outsideFiles: outsideFilesOf(pd, plan).flatMap((file) =>
         [file, ...move ? [move.to(file)] : []]
@@ -110,12 +117,12 @@ export function snapshot(plan: Plan, document: Document, move?: Move): Snapshot 
     };
   };
   const deciding = fills.filter(({ at }) =>
-    ["capabilities", "policies", "sources"].includes(String(at[0])) ||
+    ["capabilities", "policies", "sources", "sandbox"].includes(String(at[0])) ||
     DECIDING_KEYS.includes(String(at[2]))
   );
   return {
     plan,
-    graph: new AccessGraph(plan),
+    graph,
     show,
     sources: plan.sources.map((path, at) => item(path, ["sources", at], description.sources[at])),
     variables: deciding.flatMap(({ used, at }) =>
@@ -124,6 +131,10 @@ export function snapshot(plan: Plan, document: Document, move?: Move): Snapshot 
     pds: new Map(plan.pds.map((pd) => [pd, partsOf(pd)])),
     entries: new Map([...entries].map(([name, { value }]) => [name, value])),
   };
+}
+
+function isProgram(kind: PermissionKind): boolean {
+  return kind === "run" || kind === "exec";
 }
 
 /** The version before a system's first: it has no authority at all. */

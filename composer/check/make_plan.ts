@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import { masksOf } from "../description/masks.ts";
-import { type Fill, reachesPlugin } from "../description/expand.ts";
+import { type Fill, isFetchRule, reachesPlugin } from "../description/expand.ts";
 import { NO_BUNDLE, NO_MANIFEST } from "../plan/plan.ts";
 import type { PdPlan, Plan, ServerPlan, TemplatePlan } from "../plan/plan.ts";
 import { type Built, sourceFolders } from "./build_plugins.ts";
@@ -95,7 +95,7 @@ function isShown(fill: Fill): boolean {
   const [section, , key] = fill.at;
   const isSetting = section === "cleanup" || section === "version" ||
     ["limits", "restart", "instances", "priority", "workers"].includes(String(key));
-  return !isSetting && !reachesPlugin(fill.at);
+  return !isSetting && (!reachesPlugin(fill.at) || isFetchRule(fill.at));
 }
 
 /** A plan is JSON data, which has no `undefined`. */

@@ -35,7 +35,7 @@ export function expand(root: Node, values?: Values): Expanded {
       return literal(node, at, findings);
     }
     // What decides authority is no secret, and a placeholder there would make the answer wrong.
-    const withoutSecrets = values.withoutSecrets && reachesPlugin(at) && at.at(-1) !== "allow";
+    const withoutSecrets = values.withoutSecrets && reachesPlugin(at) && !isFetchRule(at);
     const filled = fillVariables(node.value, { ...values, withoutSecrets }, room);
     if (!filled) throw new UnreadableText([tooExpanded(node.span)]);
     const { whole, faults, ...parts } = filled;
@@ -120,6 +120,11 @@ function literal(node: ScalarNode, at: Path, findings: Finding[]): unknown {
 export function reachesPlugin([section, , key]: Path): boolean {
   return (section === "pds" || section === "servers") &&
     (key === "config" || key === "args" || key === "env");
+}
+
+/** Whether it is where `std:fetch` has a rule, which is config that `audit` shows. */
+export function isFetchRule(at: Path): boolean {
+  return inConfig(at) && at[3] === "rules" && at[5] === "allow";
 }
 
 function inConfig(at: Path): boolean {

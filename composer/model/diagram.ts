@@ -15,7 +15,7 @@ export interface DiagramNode {
 
 /** Its ends are indexes into `nodes`, so that no name ever has to serve as an identifier. */
 export interface DiagramEdge {
-  look: "hold" | "request" | "map" | "subset";
+  look: "hold" | "request" | "spawn" | "map" | "subset";
   from: number;
   to: number;
   labels: string[];
@@ -29,6 +29,8 @@ export const NODE_COLOURS = {
   pd: { fill: "#e8f0fe", border: "#3566c4" },
   /** A PD with permissions, and so with a way to the world outside. */
   privileged: { fill: "#fff3dc", border: "#b5730a" },
+  /** It stands for instances that are made at run time. */
+  template: { fill: "#f4f6f9", border: "#3566c4" },
   missing: { fill: "#fde8e8", border: "#c53030" },
   space: { fill: "#f1ebfc", border: "#7a55c7" },
   resource: { fill: "#e6f6ec", border: "#2b8a52" },

@@ -12,6 +12,7 @@ const NOTE_COLOUR = "#4a5565";
 const SHAPES: Record<DiagramNode["look"], string> = {
   pd: 'shape=box, style="rounded,filled"',
   privileged: 'shape=box, style="rounded,filled", penwidth=2',
+  template: "shape=box3d, style=filled",
   missing: 'shape=box, style="rounded,filled,dashed"',
   space: "shape=folder, style=filled",
   resource: 'shape=ellipse, style=filled, margin="0.08,0.03"',
@@ -19,6 +20,7 @@ const SHAPES: Record<DiagramNode["look"], string> = {
 
 const STROKES: Record<DiagramEdge["look"], string> = {
   request: `color="${NODE_COLOURS.pd.border}", penwidth=1.4`,
+  spawn: `color="${NODE_COLOURS.pd.border}", style=dashed`,
   hold: `color="${NOTE_COLOUR}"`,
   map: `color="${NODE_COLOURS.resource.border}", style=dashed`,
   subset: `color="${NODE_COLOURS.space.border}", style=dotted, arrowhead=empty`,

@@ -10,6 +10,7 @@ import {
 const BRACKETS: Record<DiagramNode["look"], [string, string]> = {
   pd: ["(", ")"],
   privileged: ["(", ")"],
+  template: ["{{", "}}"],
   missing: ["(", ")"],
   space: ["[[", "]]"],
   resource: ["([", "])"],
@@ -17,6 +18,7 @@ const BRACKETS: Record<DiagramNode["look"], [string, string]> = {
 
 const ARROWS: Record<DiagramEdge["look"], string> = {
   request: "==>",
+  spawn: "-.->",
   hold: "-->",
   map: "-.->",
   subset: "-.-o",

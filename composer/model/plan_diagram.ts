@@ -22,22 +22,36 @@ export function planDiagram(plan: Plan): Diagram {
       }]
     )
   );
-  return { title: show(name), nodes: pds.map(pdNode), edges };
+  const places = new Map(pds.map(({ name }, index) => [name, index]));
+  const spawns = pds.flatMap(({ spawns = [] }, from) =>
+    spawns.map((name): DiagramEdge => ({
+      look: "spawn",
+      from,
+      to: places.get(name)!,
+      labels: ["spawns"],
+    }))
+  );
+  return { title: show(name), nodes: pds.map(pdNode), edges: [...edges, ...spawns] };
 }
 
-function pdNode({ name, main, servers, start, identity, permissions }: PdPlan): DiagramNode {
+function pdNode(pd: PdPlan): DiagramNode {
+  const { name, main, servers, start, template, embedded, identity, permissions } = pd;
   const kinds = PERMISSION_KINDS.filter((kind) => permissions[kind]);
   const served = servers.map(({ name, policy }) =>
     `server ${name}${policy ? `, policy ${policy.name}` : ""}`
   );
   const notes = [
     main && "main",
+    embedded && "embedded, not sandboxed",
     ...abridge(served, 6),
-    start !== "boot" && `starts ${start}`,
+    template
+      ? `template, up to ${template.instances.max} instances`
+      : start !== "boot" && `starts ${start}`,
     identity.capabilities.length > 0 && `has ${abridge([...identity.capabilities], 4).join(", ")}`,
     kinds.length > 0 && `may use ${kinds.join(", ")}`,
   ].filter((note) => typeof note === "string");
-  return { look: kinds.length > 0 ? "privileged" : "pd", title: name, notes };
+  const look = kinds.length > 0 || embedded ? "privileged" : template ? "template" : "pd";
+  return { look, title: name, notes };
 }
 
 function rdeLabel(

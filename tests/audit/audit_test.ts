@@ -48,6 +48,7 @@ PD store
 
 PD app
   LEAK RISK     can read private data (read, by app -> kv) and reach the network (its own net)
+  leak path     read ./data -> kv -> app -> net example.com:443
   capabilities  Web
   net           example.com:443 (from Web)
   calls         kv: notes.open, NOTE.read (conditional: check owner)

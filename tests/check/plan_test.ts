@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { findCycles } from "../../composer/check/find_cycles.ts";
-import { parseHost } from "../../composer/plan/hosts.ts";
+import { parseHost } from "../../schemas/hosts.ts";
 import { SCAN_LIMITS, scanLinks } from "../../composer/base/scan_links.ts";
 import { CODE, codes, HEAD, workshop } from "./support.ts";
 

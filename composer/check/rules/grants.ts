@@ -4,7 +4,7 @@ import type { Finding } from "../../description/finding.ts";
 import type { PermissionKind } from "../../plan/plan.ts";
 import { isWithheld } from "../../plan/env_grants.ts";
 import type { Grant } from "../../description/grants.ts";
-import { parseHost } from "../../plan/hosts.ts";
+import { parseHost } from "../../../schemas/hosts.ts";
 import type { Subject } from "../subject.ts";
 
 const SYS_NAMES = (

@@ -3,7 +3,7 @@
  * the PD's grants. It assumes that the process is lost, so nothing here relies on Deno's checks
  * except where docs/security.md says that the kernel cannot hold a grant.
  */
-import { type Host, parseHost } from "../../plan/hosts.ts";
+import { type Host, parseHost } from "../../../schemas/hosts.ts";
 import { type Permissions, runsNativeCode } from "../../plan/plan.ts";
 import type { SyscallPolicy } from "./seccomp.ts";
 import { syscallPolicy } from "./syscall_policy.ts";

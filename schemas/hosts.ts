@@ -1,5 +1,5 @@
 /** The entries of a `net` grant, as Deno reads them. */
-import { isIPv4, isIPv6 } from "node:net";
+import { BlockList, isIPv4, isIPv6 } from "node:net";
 
 export interface Host {
   /** In lower case: a name, `*.name`, an address, an IPv4 subnet, or empty for `:PORT`. */
@@ -13,6 +13,27 @@ interface HostFault {
 }
 
 const NAME = /^(\*\.)?([a-z\d_-]{1,63}\.)*[a-z\d_-]{1,63}$/;
+
+/** What `:PORT` stands for. */
+const LOCAL_HOSTS = ["0.0.0.0", "127.0.0.1", "localhost"];
+const LOOPBACK = /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/;
+
+export function isLoopback(host: string): boolean {
+  return LOOPBACK.test(host);
+}
+
+/** `HOST:PORT`, as a grant names it. */
+export function hostAndPort(host: string, port: number): string {
+  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+}
+
+/** Whether a grant allows everything that the entry `wanted` does. */
+export function allowsHost(granted: readonly string[] | true | undefined, wanted: string): boolean {
+  if (granted === true) return true;
+  const [hosts, wantedHosts] = [granted?.flatMap(hostsOf) ?? [], hostsOf(wanted)];
+  return wantedHosts.length > 0 &&
+    wantedHosts.every((host) => hosts.some((each) => coversHost(each, host)));
+}
 
 export function parseHost(text: string): Host | HostFault {
   if (text.includes("://")) return badHost("leave out the scheme and path, as in example.com:443");
@@ -45,4 +66,24 @@ function isHost(host: string, hasPort: boolean): boolean {
 
 function badHost(hint: string): HostFault {
   return { code: "bad-host", hint };
+}
+
+function hostsOf(entry: string): Host[] {
+  const parsed = parseHost(entry);
+  if ("code" in parsed) return [];
+  const { host, port } = parsed;
+  return (host === "" ? LOCAL_HOSTS : [host]).map((host) => ({ host, port }));
+}
+
+function coversHost(granted: Host, wanted: Host): boolean {
+  if (granted.port !== undefined && granted.port !== wanted.port) return false;
+  if (granted.host.startsWith("*.")) {
+    return `.${wanted.host}`.endsWith(granted.host.slice(1)) && !isIPv4(wanted.host);
+  }
+  const [outer, outerBits = "32"] = granted.host.split("/");
+  const [inner, innerBits = "32"] = wanted.host.split("/");
+  if (!isIPv4(outer) || !isIPv4(inner)) return granted.host === wanted.host;
+  const subnet = new BlockList();
+  subnet.addSubnet(outer, Number(outerBits));
+  return Number(innerBits) >= Number(outerBits) && subnet.check(inner);
 }
