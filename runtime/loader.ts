@@ -6,6 +6,7 @@ import process from "node:process";
 import type { ComposerMessage, Confinement, PdMessage } from "../schemas/control.ts";
 import type { ControlChannel } from "./wire/composer_link.ts";
 import { confine } from "./confine.ts";
+import { answerUmask, observeAccess } from "./observe.ts";
 import { Runtime } from "./runtime.ts";
 import { socketTransport } from "./wire/socket_transport.ts";
 
@@ -34,17 +35,15 @@ let starting: Promise<void> | undefined;
 
 process.on("message", (text: string, handle: unknown) => {
   // The composer sends its first message, or a socket, only once this has come back.
-  if (text === "") post(text, () => {});
-  else if (!starting) starting = start(JSON.parse(text));
-  else {deliver(
-      JSON.parse(text) as ComposerMessage,
-      handle ? socketTransport({ handle }) : undefined,
-    );}
+  if (text === "") return post(text, () => {});
+  if (!starting) return void (starting = start(JSON.parse(text)));
+  deliver(JSON.parse(text) as ComposerMessage, handle ? socketTransport({ handle }) : undefined);
 });
 
 async function start(confinement: Confinement): Promise<void> {
   await confine(confinement);
-  reportDenials();
+  answerUmask(confinement.umask);
+  observeAccess(control.send);
   new Runtime({
     control,
     load: (bundle) => import(bundle),
@@ -53,18 +52,5 @@ async function start(confinement: Confinement): Promise<void> {
       import(bundle).then(() => alone ? undefined : control.send({ type: "mainReturned" }));
     },
     exit,
-  });
-}
-
-/** A plugin may catch a denial and say nothing, so it is noticed as Deno names the error. */
-function reportDenials(): void {
-  const seen = new Set<string>();
-  Object.defineProperty(Deno.errors.NotCapable.prototype, "name", {
-    get: () => "NotCapable",
-    set(this: Error) {
-      if (seen.has(this.message) || seen.size >= 100) return;
-      seen.add(this.message);
-      control.send({ type: "denied", message: this.message });
-    },
   });
 }

@@ -40,6 +40,7 @@ export const pdMessageSchema = z.discriminatedUnion("type", [
   message("sessionEnded", {}),
   message("refusal", { server: id, client: id, what: text, rule: text, why: text }),
   message("denied", { message: text }),
+  message("asked", { variable: z.string().max(256) }),
   /** Why it keeps failing although it runs; with no reason, that it has recovered. */
   message("failing", { reason: text.optional() }),
 
@@ -176,6 +177,7 @@ export interface Confinement {
   libc?: { path: string; keep: boolean };
   /** Set where the kernel would let it read more than Deno does. */
   refuseWorkers: boolean;
+  umask: number;
   variables: [name: string, value: string][];
 }
 

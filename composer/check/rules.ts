@@ -8,6 +8,7 @@ import * as plugins from "./rules/plugins.ts";
 import * as policies from "./rules/policies.ts";
 import * as routes from "./rules/routes.ts";
 import * as sandbox from "./rules/sandbox.ts";
+import * as stdio from "./rules/stdio.ts";
 import * as secrets from "./rules/secrets.ts";
 import * as templates from "./rules/templates.ts";
 import * as unused from "./rules/unused.ts";
@@ -25,6 +26,7 @@ export const RULES: Rule<Built>[] = [
   routes,
   policies,
   sandbox,
+  stdio,
   secrets,
   unused,
 ].flatMap((module) => Object.values<Rule<Built>>(module));

@@ -22,6 +22,8 @@ export interface Command {
   usage: string;
   /** A paragraph for `--help`. */
   help: string;
+  /** Options end at the first positional argument. */
+  restIsOperands?: boolean;
   flags?: Record<string, Flag>;
   /** Returns the exit status. */
   run(args: Arguments): Promise<number>;

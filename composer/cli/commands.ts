@@ -8,6 +8,7 @@ interface Entry {
 /** Each command is loaded when it is asked for, so that none pays for another's libraries. */
 export const COMMANDS = new Map<string, Entry>(Object.entries({
   up: { summary: "Check, bundle and boot a system", load: () => import("./up.ts") },
+  run: { summary: "Run one program in a sandbox", load: () => import("./run.ts") },
   check: { summary: "Check descriptions without booting", load: () => import("./check.ts") },
   ps: { summary: "List the PDs of a running system", load: () => import("./ps.ts") },
   kill: { summary: "Crash one PD of a running system", load: () => import("./kill.ts") },

@@ -1,6 +1,7 @@
 /** How `up` shows what happens. A PD's lines start with `[`, the composer's never do. */
 import { printable, printableJson } from "../base/printable.ts";
 import type { SystemEvent } from "../supervisor/system.ts";
+import { grantsAsYaml } from "./grant_block.ts";
 
 export interface LogLine {
   stream: "stdout" | "stderr";
@@ -11,6 +12,7 @@ export function textLine(event: SystemEvent): LogLine | undefined {
   if (event.event === "output") {
     return { stream: event.stream, text: printable(`[${event.pd}] ${event.line}`) };
   }
+  if (event.event === "denials") return { stream: "stderr", text: grantsAsYaml(event).join("\n") };
   const account = accountOf(event);
   return account === undefined ? undefined : composerLine(`${event.pd}: ${account}`);
 }
@@ -27,7 +29,10 @@ export function jsonLine(event: SystemEvent): LogLine {
 function accountOf(event: SystemEvent): string | undefined {
   switch (event.event) {
     case "exit": {
-      const unremarkable = event.orderly || event.reason === "it exited with code 0";
+      // The exit status of a `stdio` PD speaks for itself.
+      const own = event.status !== undefined &&
+        /^it (exited with code \d+(,|$)|got SIG)/.test(event.reason);
+      const unremarkable = event.orderly || own || event.reason === "it exited with code 0";
       return unremarkable ? undefined : `${event.state}: ${event.reason}`;
     }
     case "restart":

@@ -13,6 +13,7 @@ export function overview(): string {
 }
 
 export function usageLine(name: string, command: Command): string {
+  if (command.restIsOperands) return `Usage: bulkhead ${name} [OPTIONS] ${command.usage}`;
   return `Usage: bulkhead ${name} ${command.usage}${command.flags ? " [OPTIONS]" : ""}`;
 }
 

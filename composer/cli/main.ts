@@ -3,7 +3,7 @@ import metadata from "../../package.json" with { type: "json" };
 import { Failure, UsageError } from "../base/errors.ts";
 import { COMMANDS } from "./commands.ts";
 import { commandHelp, overview, usageLine } from "./help.ts";
-import { parseArguments } from "./parse_arguments.ts";
+import { ownWords, parseArguments } from "./parse_arguments.ts";
 import { platformProblem } from "../base/platform.ts";
 import { printable } from "../base/printable.ts";
 
@@ -25,7 +25,8 @@ async function main([name, ...words]: string[]): Promise<number> {
   if (problem) return fail(1, problem);
 
   const { default: command } = await entry.load();
-  if (words.includes("--help") || words.includes("-h")) return show(commandHelp(name, command));
+  const own = ownWords(command, words);
+  if (own.includes("--help") || own.includes("-h")) return show(commandHelp(name, command));
   try {
     return await command.run(parseArguments(command, words));
   } catch (error) {

@@ -5,13 +5,11 @@ import type { Arguments, Command, Flag } from "./command.ts";
 /** Reads a command's words against its usage and flags. Throws a `UsageError` if they do not fit. */
 export function parseArguments(command: Command, words: string[]): Arguments {
   const flags = new Map(Object.entries(command.flags ?? {}));
-  const options = Object.fromEntries(
-    [...flags].map(([name, flag]) => [name, { type: flag.value ? "string" : "boolean" } as const]),
-  );
+  const own = ownWords(command, words);
   const given = new Map<string, string[]>();
   const positionals: string[] = [];
   let lastNumber = -1;
-  for (const token of parseArgs({ args: words, options, strict: false, tokens: true }).tokens) {
+  for (const token of tokensOf(command, own)) {
     if (token.kind === "positional") positionals.push(token.value);
     if (token.kind !== "option") continue;
     // A negative number is an argument, though it is read as one short option per character.
@@ -25,6 +23,7 @@ export function parseArguments(command: Command, words: string[]): Arguments {
     const earlier = flag.multiple ? given.get(token.name) ?? [] : [];
     given.set(token.name, [...earlier, token.value ?? ""]);
   }
+  positionals.push(...words.slice(own.length));
   checkCount(command.usage, positionals);
   return {
     positionals,
@@ -35,6 +34,21 @@ export function parseArguments(command: Command, words: string[]): Arguments {
       return given.get(name)?.at(-1) ?? (Array.isArray(choices) ? choices[0] : undefined);
     },
   };
+}
+
+/** The words that are Bulkhead's to read. */
+export function ownWords(command: Command, words: string[]): string[] {
+  if (!command.restIsOperands) return words;
+  return words.slice(0, tokensOf(command, words).find(({ kind }) => kind === "positional")?.index);
+}
+
+function tokensOf({ flags = {} }: Command, args: string[]) {
+  const options = Object.fromEntries(
+    Object.entries(flags).map((
+      [name, { value }],
+    ) => [name, { type: value ? "string" : "boolean" } as const]),
+  );
+  return parseArgs({ args, options, strict: false, tokens: true }).tokens;
 }
 
 function checkValue(name: string, flag: Flag, value: string | undefined): void {

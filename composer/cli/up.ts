@@ -4,6 +4,7 @@ import { serveOperator } from "../supervisor/operator_server.ts";
 import { createSystem } from "../supervisor/supervisor.ts";
 import { UsageError } from "../base/errors.ts";
 import type { Arguments, Command } from "./command.ts";
+import { actAsFilter, lostInput } from "./filter.ts";
 import { loadPlan, PLAN_FLAGS } from "./load_plan.ts";
 import { Log } from "./log_writer.ts";
 
@@ -40,8 +41,10 @@ export default {
     };
     using _operator = await serveOperator(system, { down: stop });
 
+    const stdio = plan.pds.some(({ stdio }) => stdio);
     const log = new Log({
       format: args.value("log-format") as "text" | "json",
+      stderrOnly: stdio,
     });
     const weakness = admit(plan, launcher().lacks());
     if (weakness) log.say(weakness);
@@ -55,17 +58,23 @@ export default {
       ? await (await import("./watch.ts")).watchSystem(system, { file, args, log })
       : undefined;
 
-    stopOnSignals(stop, log);
+    const filter = stdio
+      ? actAsFilter(system, { stay: args.has("stay") || args.has("watch") || plan.stay })
+      : undefined;
+    if (!filter?.takesSignals) stopOnSignals(stop, log);
+    filter?.signalled.then(toldToStop.resolve);
     system.boot();
     const booted = await system.booted;
     progress[Symbol.dispose]();
     const stays = args.has("stay") || args.has("watch") || plan.stay ||
       !plan.pds.some(({ main }) => main);
-    if (booted && stays) log.say(`${plan.name} is up; Ctrl-C stops it`);
+    if (booted && stays && !stdio) log.say(`${plan.name} is up; Ctrl-C stops it`);
     const succeeded = await system.done;
+    const lost = lostInput(plan);
+    if (lost) log.say(lost);
     await ui?.close();
     await log.finish(toldToStop.promise);
-    return succeeded ? 0 : 1;
+    return await filter?.status ?? (succeeded ? 0 : 1);
   },
 } satisfies Command;
 

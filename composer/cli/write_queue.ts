@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from "node:timers/promises";
+import { type Sink, writeAll } from "../base/write_all.ts";
 
 /** How far a reader may fall behind, in characters, before it loses lines. */
 export const BACKLOG = 16 * 1024 * 1024;
@@ -6,11 +6,6 @@ export const BACKLOG = 16 * 1024 * 1024;
 const RESERVE = 1024 * 1024;
 /** Small enough that a slow reader is seen to make progress. */
 const CHUNK = 16 * 1024;
-const RETRY_MS = 20;
-
-export interface Sink {
-  write(bytes: Uint8Array): Promise<number>;
-}
 
 /**
  * Writes text in order, and never makes its caller wait or fail: the composer must go on
@@ -49,7 +44,7 @@ export class WriteQueue {
     await undefined;
     while (this.#queue.length > 0) {
       for (const { sink, text } of this.#queue.splice(0)) {
-        await this.#write(sink, new TextEncoder().encode(text));
+        await writeAll(sink, new TextEncoder().encode(text), () => this.writes++).catch(() => {});
         this.#size -= text.length;
         const lost = this.#lost;
         if (lost === 0 || this.#size > BACKLOG / 2) continue;
@@ -58,18 +53,5 @@ export class WriteQueue {
       }
     }
     this.#writing = undefined;
-  }
-
-  async #write(sink: Sink, bytes: Uint8Array): Promise<void> {
-    while (bytes.length > 0) {
-      try {
-        bytes = bytes.subarray(await sink.write(bytes));
-        this.writes++;
-      } catch (error) {
-        // Another program may have made a shared terminal or pipe non-blocking.
-        if (!(error instanceof Deno.errors.WouldBlock)) return;
-        await sleep(RETRY_MS);
-      }
-    }
   }
 }

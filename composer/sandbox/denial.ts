@@ -1,23 +1,17 @@
-import { relative, resolve } from "node:path";
-import { isWithin } from "../base/paths.ts";
-import { isReservedVariable } from "../plan/env_grants.ts";
+/** Deno's words for a refused access. */
 
-const DENIAL = /Requires (read|write|net|env|sys|run|ffi) access(?: to "([^"]{1,500})")?/;
+const DENIAL =
+  /Requires (read|write|net|env|sys|run|ffi|import|all) access(?: to (?:"(.{1,1000}?)"(?=,|$|\s)|(<\w+>)))?/s;
 
-/** If `text` reports one of Deno's denials: what was denied, and the YAML that would grant it. */
-export function explainDenial(text: string, pd: string, folder: string): string | undefined {
-  const [, kind, subject] = DENIAL.exec(text) ?? [];
-  if (!kind || kind === "env" && isReservedVariable(subject ?? "")) return undefined;
-  const isPath = ["read", "write", "ffi"].includes(kind) && subject !== undefined;
-  const entry = isPath ? fromFolder(resolve(folder, subject), folder) : subject;
-  const grant = entry === undefined ? "true" : `[${JSON.stringify(entry)}]`;
-  const name = `${kind[0].toUpperCase()}${kind.slice(1)}Access`;
-  return `denied ${kind} access${entry === undefined ? "" : ` to ${entry}`}. To grant it, add ` +
-    `\`${name}: { ${kind}: ${grant} }\` to capabilities, and ${name} to pds.${pd}.capabilities`;
+export interface Denial {
+  kind: "read" | "write" | "net" | "env" | "sys" | "run" | "ffi" | "import" | "all";
+  /** As the plugin named it. Deno hides some paths behind words such as `<TMP>`. */
+  subject?: string;
 }
 
-function fromFolder(path: string, folder: string): string {
-  return isWithin(path, folder) ? `./${relative(folder, path)}` : path;
+export function denialIn(text: string): Denial | undefined {
+  const [, kind, quoted, hidden] = DENIAL.exec(text) ?? [];
+  return kind ? { kind: kind as Denial["kind"], subject: quoted ?? hidden } : undefined;
 }
 
 export function isDenial(text: string): boolean {

@@ -25,7 +25,6 @@ export function startingVariables(
     DENO_NO_UPDATE_CHECK: "1",
     DENO_NO_PACKAGE_JSON: "1",
     DENO_DISABLE_NODE_SHIM: "1",
-    NO_COLOR: "1",
     // Git gives up if it can see the machine's settings but not read them.
     ...exec && { GIT_CONFIG_NOSYSTEM: "1" },
     // Deno looks up a program before it tests the grant. Without a path, a denial would not say so.

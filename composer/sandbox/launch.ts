@@ -14,6 +14,7 @@ import { libcPath } from "./linux/libc.ts";
 import { OutputReader, type OutputStream } from "./output_reader.ts";
 import { permissionFlags } from "./permission_flags.ts";
 import type { ProcessLimits, Sandbox } from "./sandbox.ts";
+import { colourVariables, relayStdio, stdioStreams } from "./stdio.ts";
 
 /** How long to read on after the exit, in case a program that the PD ran holds its pipes open. */
 const DRAIN_MS = 500;
@@ -28,6 +29,7 @@ export interface Exit extends Status {
 
 export interface ProcessListener
   extends Pick<ControlListener, "message" | "violation" | "awaitsAnswer"> {
+  /** With `stdio`, only the lines in which Deno reports a denial or a full heap. */
   output(stream: OutputStream, line: string): void;
   /** It has run into a limit that does not end it. */
   limited(message: string): void;
@@ -59,40 +61,40 @@ export function launch(loader: string, sandbox: Sandbox, listener: ProcessListen
   control.send(confinement);
 
   let limit: Limit | undefined;
-  const reader = new OutputReader({
-    line(stream, line) {
-      if (stream === "stderr" && line.startsWith("# Fatal JavaScript out of memory")) {
-        limit ??= "memory";
-      }
-      listener.output(stream, line);
-    },
-    dropping: () =>
-      listener.limited(
-        `its output is past the limit of ${LIMITS.logLinesPerSecond} lines or ` +
-          `${LIMITS.logBytesPerSecond / MiB} MiB a second, and some is dropped`,
-      ),
-  });
-  const read = Promise.all([
-    reader.read("stdout", child.stdout),
-    reader.read("stderr", child.stderr),
-    control.ended,
-  ]);
+  const line = (stream: OutputStream, text: string): void => {
+    if (stream === "stderr" && text.startsWith("# Fatal JavaScript out of memory")) {
+      limit ??= "memory";
+    }
+    listener.output(stream, text);
+  };
+  const output = sandbox.stdio
+    ? relayStdio(child, (report) => line("stderr", report))
+    : readLines(child, { line, limited: listener.limited });
+  const stopped = Promise.withResolvers<void>();
+  const signal = (name: Deno.Signal): void => {
+    if (name !== "SIGWINCH" && name !== "SIGUSR2") stopped.resolve();
+    child.signal(name);
+  };
   const watch = new LimitWatch(child, sandbox.limits, (passed) => {
     limit ??= passed;
-    child.signal("SIGKILL");
+    signal("SIGKILL");
   });
   child.exited.then(async ({ code, signal }) => {
     watch.stop();
     sandbox.keepCaches?.(denoDir);
     remove(denoDir);
     control.hurry();
-    const timer = setTimeout(() => {
-      for (const stream of [child.stdout, child.stderr]) stream.destroy();
-      control.close();
-    }, DRAIN_MS);
-    await read;
+    // The command's own output waits for a slow reader, unless someone has asked for an end.
+    if (sandbox.stdio && !isOutsideWall(sandbox.permissions)) {
+      await Promise.race([output, stopped.promise]);
+    }
+    const givenUp = Promise.withResolvers<void>();
+    const timer = setTimeout(givenUp.resolve, DRAIN_MS);
+    await Promise.race([Promise.all([output, control.ended]), givenUp.promise]);
     clearTimeout(timer);
+    for (const stream of [child.stdin, child.stdout, child.stderr]) stream?.destroy();
     control.close();
+    await Promise.all([sandbox.stdio || output, control.ended]);
     listener.exit({ code, signal, limit: signal === null ? undefined : limit });
   });
   return {
@@ -103,9 +105,24 @@ export function launch(loader: string, sandbox: Sandbox, listener: ProcessListen
       return watch.memory;
     },
     send: (message, socket) => control.send(message, socket),
-    signal: child.signal,
+    signal,
     limit: (limits) => watch.restart(limits),
   };
+}
+
+function readLines(
+  { stdout, stderr }: Child,
+  { line, limited }: { line: ProcessListener["output"]; limited: ProcessListener["limited"] },
+): Promise<unknown> {
+  const reader = new OutputReader({
+    line,
+    dropping: () =>
+      limited(
+        `its output is past the limit of ${LIMITS.logLinesPerSecond} lines or ` +
+          `${LIMITS.logBytesPerSecond / MiB} MiB a second, and some is dropped`,
+      ),
+  });
+  return Promise.all([reader.read("stdout", stdout!), reader.read("stderr", stderr)]);
 }
 
 function start(
@@ -123,21 +140,26 @@ function start(
   }
   // The loader needs it for one call, and gives it up before it loads a plugin.
   const libc = isNative ? libcPath() : undefined;
+  const colours: Record<string, string> = sandbox.stdio ? colourVariables() : { NO_COLOR: "1" };
   const flags = permissionFlags({
     ...permissions,
+    ...colours.FORCE_COLOR && permissions.env !== true &&
+      { env: [...permissions.env ?? [], "FORCE_COLOR"] },
     read: read === true || [...read, ...bundles],
     native: native === true || [...native, ...libc ? [libc] : []],
   }, folder);
   const heap = `--v8-flags=--max-old-space-size=${Math.ceil(limits.memory * HEAP_SHARE / MiB)}`;
   using undo = new DisposableStack();
   const denoDir = undo.adopt(makeDenoDir(loader, sandbox), remove);
-  const env = startingVariables(denoDir, permissions);
-  const program = { args: ["run", ...flags, heap, loader, ...args], env, loader, denoDir };
+  const env = { ...startingVariables(denoDir, permissions), ...colours };
+  const streams = sandbox.stdio ? stdioStreams() : undefined;
+  const program = { args: ["run", ...flags, heap, loader, ...args], env, loader, denoDir, streams };
   const child = launcher().start(program, sandbox);
   undo.move();
   const confinement = {
     libc: libc === undefined ? undefined : { path: libc, keep: permissions.native !== undefined },
     refuseWorkers: !child.readsHeldExactly && !outside && read !== true,
+    umask: Deno.umask(),
     variables: grantedVariables(permissions.env),
   };
   return { child, denoDir, confinement };

@@ -1,5 +1,5 @@
 /** The little that Bulkhead needs of an operating system. linux/ and portable/ each provide it. */
-import type { Readable } from "node:stream";
+import type { Readable, Writable } from "node:stream";
 import type { Protection } from "./protections.ts";
 import type { Sandbox } from "./sandbox.ts";
 
@@ -12,6 +12,8 @@ export interface ProcessLauncher {
   channel(): Promise<[ChannelEnd, ChannelEnd]>;
   /** Whether the peer of a Unix socket is this user, and no PD or child of one. */
   isOperator(socket: number): boolean;
+  /** How much a pipe holds, as far as that can be known without reading it. */
+  bytesWaiting(pipe: number): number;
 }
 
 export interface DenoProgram {
@@ -20,6 +22,14 @@ export interface DenoProgram {
   /** The fixed entry, and the folder of this Deno's caches. */
   loader: string;
   denoDir: string;
+  /** By default it has no input, and a pipe for its output. */
+  streams?: Streams;
+}
+
+/** `inherit` is the composer's own. A launcher may give a pipe for any `stdout`. */
+export interface Streams {
+  stdin: "inherit" | "pipe";
+  stdout: "inherit" | "pipe" | "stderr";
 }
 
 export interface ChannelEnd {
@@ -52,7 +62,8 @@ export interface Usage {
 
 export interface Child {
   readonly pid: number;
-  stdout: Readable;
+  stdin?: Writable;
+  stdout?: Readable;
   stderr: Readable;
   control: ControlWire;
   /** Whether the kernel stops its reads no later than Deno's checks do. */

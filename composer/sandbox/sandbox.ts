@@ -16,6 +16,8 @@ export interface Sandbox {
   bundles: string[];
   args: string[];
   limits: ProcessLimits;
+  /** It gets the composer's own standard streams. */
+  stdio?: boolean;
   /** Only for a process that runs no plugin: gets the folder of its Deno's caches when it ends. */
   keepCaches?(folder: string): void;
 }

@@ -49,7 +49,7 @@ async function attempt(permissions: Permissions): Promise<Protection[]> {
   cleanup.adopt(setTimeout(() => child.signal("SIGKILL"), PATIENCE_MS), clearTimeout);
   cleanup.defer(() => child.control.input.destroy());
   const [output, errors] = await Promise.all([
-    text(child.stdout),
+    text(child.stdout!),
     text(child.stderr),
     child.exited,
   ]);

@@ -4,7 +4,7 @@ import type { Exit } from "../sandbox/launch.ts";
 import { type Launcher, RequestError } from "../sandbox/pd_link.ts";
 import { type Instance, type LiveSpace, spaceLabel, type Unit } from "./unit.ts";
 import { liveCleanup } from "./live_cleanup.ts";
-import { type Outcome, outcomeOf } from "./outcome.ts";
+import { type Outcome, outcomeOf, statusOf } from "./outcome.ts";
 import type { Registry } from "./registry.ts";
 import { Requests } from "./requests.ts";
 import { type Life, startInstance } from "./start_instance.ts";
@@ -151,6 +151,7 @@ export class Lifecycle implements Life {
       state,
       reason,
       orderly: kind === "stopped" || kind === "idle",
+      ...unit.pd.stdio && { status: statusOf(exit) },
     });
     if (kind !== "stopped" && kind !== "idle") this.#cleanUp(instance, outcome);
     this.registry.retire(instance, reason);

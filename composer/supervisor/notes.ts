@@ -1,7 +1,6 @@
 /** What a PD may tell the composer. Each note can only affect what is that PD's own. */
 import type { PdNote } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
-import { explainDenial } from "../sandbox/denial.ts";
 import { type Instance, type LiveServer, spaceKey } from "./unit.ts";
 import type { Registry } from "./registry.ts";
 
@@ -35,7 +34,9 @@ export function takeNote(
     case "refusal":
       return refusal(registry, from, note);
     case "denied":
-      return noteDenial(registry, from, note.message);
+      return from.denials.hear(note.message);
+    case "asked":
+      return from.denials.asked(note.variable);
     case "vouch":
       return vouch(registry, from, note);
     case "offer":
@@ -49,11 +50,6 @@ export function ownServer(instance: Instance, id: number): LiveServer {
   const server = instance.servers.get(id);
   if (!server) throw new Breach("it spoke for a server that is not its own");
   return server;
-}
-
-export function noteDenial(registry: Registry, instance: Instance, text: string): void {
-  const explanation = explainDenial(text, instance.unit.pd.name, registry.plan.folder);
-  if (explanation) registry.warn(instance, explanation);
 }
 
 function failing(registry: Registry, from: Instance, { reason }: Note<"failing">): void {

@@ -1,3 +1,4 @@
+import process from "node:process";
 import { LIMITS } from "../../schemas/limits.ts";
 import type { Exit } from "../sandbox/launch.ts";
 import type { Limit } from "../sandbox/limit_watch.ts";
@@ -31,4 +32,10 @@ function pastLimit(limit: Limit, { memory, cpuTime, lifetime }: ProcessLimits): 
     case "processes":
       return `it went past the limit of ${LIMITS.processes} processes or ${LIMITS.threads} threads`;
   }
+}
+
+/** As a shell gives it. */
+export function statusOf({ code, signal }: Exit): number {
+  const { signals } = process.getBuiltinModule("node:os").constants;
+  return code ?? 128 + (signals[signal as keyof typeof signals] ?? 0);
 }

@@ -5,10 +5,10 @@ import type { PdPlan, ServerPlan } from "../plan/plan.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import type { Instance, Unit } from "./unit.ts";
 
-export function sandboxOf({ pd, servers, main }: Unit, folder: string): Sandbox {
+export function sandboxOf({ pd, servers, main, role }: Unit, folder: string): Sandbox {
   const { permissions, links, args, limits } = pd;
   const bundles = [...servers, ...main ? [main] : []].map(({ bundle }) => bundle.path);
-  return { folder, permissions, links, bundles, args, limits };
+  return { folder, permissions, links, bundles, args, limits, stdio: pd.stdio && !role.worker };
 }
 
 export function setupOf(instance: Instance): PdSetup {

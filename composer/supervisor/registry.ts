@@ -1,5 +1,6 @@
 import type { Plan } from "../plan/plan.ts";
 import type { Instance, LiveServer, Rde, Unit } from "./unit.ts";
+import type { GrantBlock } from "./denials.ts";
 import type { SystemEvent } from "./system.ts";
 import { Units } from "./units.ts";
 
@@ -20,6 +21,7 @@ export class Registry {
   readonly departed = new Map<number, { name: string; reason: string }>();
   readonly listeners = new Set<(event: SystemEvent) => void>();
   stopping = false;
+  readonly #advised = new Map<string, string>();
   #lastId = 0;
 
   constructor(public plan: Plan) {
@@ -78,6 +80,15 @@ export class Registry {
     if (noticed.size >= MAX_NOTICES && !noticed.has(message)) return;
     noticed.set(message, now);
     this.emit(instance.unit, { event: "notice", level: "warning", message });
+  }
+
+  /** A PD's restarts, copies and workers tend to lack the same grants, which are given once. */
+  advise(unit: Unit, block: GrantBlock): void {
+    const text = JSON.stringify(block);
+    // A template's grants bound code that is not the operator's, whose spawner hears of each denial.
+    if (unit.pd.start === "spawned" || this.#advised.get(block.of) === text) return;
+    this.#advised.set(block.of, text);
+    this.emit(unit, { event: "denials", ...block });
   }
 
   /** The unit that an RDE leads to, if there is one yet. */

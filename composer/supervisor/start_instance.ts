@@ -5,7 +5,8 @@ import { withoutFlagAdvice } from "../sandbox/denial.ts";
 import type { Exit } from "../sandbox/launch.ts";
 import { type Launcher, PdLink, RequestError } from "../sandbox/pd_link.ts";
 import { Instance, type Unit } from "./unit.ts";
-import { Breach, noteDenial, takeNote } from "./notes.ts";
+import { Breach, takeNote } from "./notes.ts";
+import { Denials } from "./denials.ts";
 import { setupOf } from "./pd_setup.ts";
 import type { Registry } from "./registry.ts";
 import type { Requests } from "./requests.ts";
@@ -26,6 +27,7 @@ export function startInstance(life: Life, unit: Unit, launcher: Launcher): Insta
   const instance = new Instance(registry.nextId(), unit);
   const violation = (what: string): void =>
     instance.kill({ kind: "killed", reason: `it broke the protocol: ${what}` });
+  instance.denials = new Denials(registry.plan, unit.pd, (text) => registry.warn(instance, text));
   instance.link = new PdLink(launcher, {
     violation,
     heard() {
@@ -44,15 +46,24 @@ export function startInstance(life: Life, unit: Unit, launcher: Launcher): Insta
       }
     },
     output(stream, line) {
-      registry.emit(unit, { event: "output", stream, line });
+      if (!unit.pd.stdio || unit.role.worker) {
+        registry.emit(unit, { event: "output", stream, line });
+      }
       if (stream !== "stderr") return;
       // One from a Worker or an import passes the runtime by, and shows only if it is printed.
-      noteDenial(registry, instance, line);
+      instance.denials.hear(line);
       const uncaught = /^error: Uncaught (?:\(in promise\) )?(.{1,500})/.exec(line)?.[1];
       if (uncaught) instance.uncaught = withoutFlagAdvice(uncaught);
     },
     limited: (message) => registry.warn(instance, message),
-    exit: (exit) => life.exited(instance, exit),
+    exit(exit) {
+      life.exited(instance, exit);
+      const block = instance.denials.conclude({
+        failed: exit.code !== 0,
+        packageAt: () => undefined,
+      });
+      if (block) registry.advise(unit, block);
+    },
   });
   for (const plan of unit.servers) {
     const id = registry.nextId();

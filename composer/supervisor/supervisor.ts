@@ -220,6 +220,13 @@ class Supervisor implements System {
     }
   }
 
+  signal(pd: string, signal: Deno.Signal): boolean {
+    const instance = this.#registry.units.get(pd)?.instance;
+    if (instance?.phase !== "running") return false;
+    instance.link.process.signal(signal);
+    return true;
+  }
+
   async deleteSpace(server: string, space: string): Promise<void> {
     const all = [...this.#registry.servers.values()].filter(({ plan }) => plan.name === server);
     const found = all.flatMap(({ spaces }) => [...spaces.values()])

@@ -2,6 +2,7 @@
 import type { PdState } from "../../schemas/control.ts";
 import type { ModelState } from "../model/model_state.ts";
 import type { Plan } from "../plan/plan.ts";
+import type { GrantBlock } from "./denials.ts";
 
 export type { PdState };
 
@@ -45,8 +46,10 @@ export type SystemEvent =
   & (
     | { event: "start"; pid: number }
     | { event: "ready" }
-    /** `orderly` is for a shutdown or an idle exit, which start no cleanup. */
-    | { event: "exit"; state: PdState; reason: string; orderly: boolean }
+    /** `orderly` is for a shutdown or an idle exit, which start no cleanup. A `stdio` PD has a `status`. */
+    | { event: "exit"; state: PdState; reason: string; orderly: boolean; status?: number }
+    /** What a process that has ended was denied, as the grants that would lift it. */
+    | { event: "denials" } & GrantBlock
     | { event: "restart"; attempt: number; delayMs: number }
     | { event: "cleanup"; killed: string[]; deletedSpaces: string[] }
     | { event: "refusal"; server: string; client: string; what: string; rule: string; why: string }
@@ -86,6 +89,8 @@ export interface System {
   impact(pd: string): { killed: string[]; deletedSpaces: string[] };
   /** Crashes a PD, and settles when it has gone. Rejects if it is unknown or not running. */
   kill(pd: string): Promise<void>;
+  /** Returns whether the PD had a running process to signal. */
+  signal(pd: string, signal: Deno.Signal): boolean;
   /** Deletes a server's space, given by name or, for a default space, by type. */
   deleteSpace(server: string, space: string): Promise<void>;
   call(request: OperatorCall): Promise<OperatorReply>;

@@ -4,6 +4,7 @@ import { Allowance } from "../sandbox/allowance.ts";
 import type { PdLink } from "../sandbox/pd_link.ts";
 import type { PdPlan, ServerPlan } from "../plan/plan.ts";
 import { Changes } from "./changes.ts";
+import type { Denials } from "./denials.ts";
 import type { PdState } from "./system.ts";
 
 export interface LiveSpace {
@@ -112,6 +113,7 @@ export class Unit {
 /** One run of a unit. It outlives the process, for the cleanup's sake. */
 export class Instance {
   link!: PdLink;
+  denials!: Denials;
   phase: "loading" | "loaded" | "initializing" | "running" | "ended" = "loading";
   everRan = false;
   ending: Ending | undefined;

@@ -75,6 +75,10 @@ function inWords(event: Exclude<SystemEvent, { event: "refusal" }>): [LogEntry["
       return [event.stream, event.line];
     case "notice":
       return [event.level, event.message];
+    case "denials": {
+      const grants = event.grants.map(({ kind, entry }) => `${kind} ${entry}`);
+      return ["warning", `it lacked: ${[...grants, ...event.impossible].join(", ")}`];
+    }
     case "start":
       return ["event", `started as process ${event.pid}`];
     case "ready":

@@ -154,5 +154,5 @@ Deno.test("a read-only folder needs only a read grant, and a writable one says w
         console.log("read", (await readFile(await rdes.fs.connect(), "file")).length) });`,
     });
   assert.match((await boot(true)).output, /read 4/);
-  assert.match((await boot(false)).output, /denied write access to \.\/share/);
+  assert.match((await boot(false)).output, /write:\n +- "\.\/share/);
 });

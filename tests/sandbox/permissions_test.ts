@@ -77,7 +77,7 @@ Deno.test("each kind of permission holds from both sides", async () => {
   }, {}]);
   assert.match(
     output,
-    /bulkhead: none: denied read access to \.\/secret\.txt\. .*`ReadAccess: { read: \["\.\/secret\.txt"\] }`.*pds\.none\.capabilities/,
+    /none-access:\n {4}read:\n(.*\n)*? {6}- "\.\/secret\.txt"\n(.*\n)*?pds:\n {2}none:/,
   );
 });
 

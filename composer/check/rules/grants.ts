@@ -5,12 +5,8 @@ import type { PermissionKind } from "../../plan/plan.ts";
 import { isWithheld } from "../../plan/env_grants.ts";
 import type { Grant } from "../../description/grants.ts";
 import { parseHost } from "../../../schemas/hosts.ts";
+import { SYS_NAMES } from "../../plan/sys_names.ts";
 import type { Subject } from "../subject.ts";
-
-const SYS_NAMES = (
-  "cpus getegid getPriority gid homedir hostname loadavg networkInterfaces osRelease " +
-  "osUptime setPriority statfs systemMemoryInfo uid userInfo username"
-).split(" ");
 
 /** Deno splits its lists at commas. Paths are passed relative to the description's folder. */
 export function* commas({ grants, folder, quote }: Subject): Iterable<Finding> {

@@ -1,17 +1,12 @@
 /** Warnings of grants that undo the sandbox. */
-import { join } from "node:path";
 import { cacheRoot } from "../../base/cache_folder.ts";
 import type { Finding } from "../../description/finding.ts";
 import type { Path } from "../../description/tree.ts";
-import { ROOT } from "../../base/root.ts";
-import { operatorFolder } from "../../base/operator_address.ts";
 import { type Built, sourceFolders } from "../build_plugins.ts";
 import { displayPath, isWithin, overlap, realPath, upwardFrom } from "../../base/paths.ts";
 import { SCAN_LIMITS } from "../../base/scan_links.ts";
+import { ownFiles } from "../own_files.ts";
 import { isFileGrant } from "../subject.ts";
-
-const OWN_FILES =
-  "bin composer plugins runtime schemas testing node_modules deno.json deno.lock package.json";
 
 export function* nativeCode({ grants }: Built): Iterable<Finding> {
   const seen = new Set<string>();
@@ -137,18 +132,6 @@ export function* unscannedFolders(built: Built): Iterable<Finding> {
 function fileGrants({ grants, scans }: Built) {
   return grants.filter(isFileGrant).filter(({ path }) => path !== "/")
     .map((grant) => ({ ...grant, ...scans.get(grant.path)! }));
-}
-
-/** What the composer runs: its own code, Deno, the packages in Deno's cache, and bundles. Also its socket. */
-function ownFiles(): string[] {
-  const caches = Deno.env.get("XDG_CACHE_HOME") || join(Deno.env.get("HOME") ?? "/", ".cache");
-  return [
-    ...OWN_FILES.split(" ").map((name) => join(ROOT, name)),
-    Deno.execPath(),
-    Deno.env.get("DENO_DIR") || join(caches, "deno"),
-    cacheRoot(),
-    operatorFolder(),
-  ].map(realPath);
 }
 
 function show({ concealPaths, folder }: Built, path: string): string {

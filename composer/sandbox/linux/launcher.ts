@@ -28,6 +28,7 @@ import { wallOf } from "./wall.ts";
 
 /** What does not fit waits in the PD, where Deno copies it twice more. */
 const SEND_BUFFER_BYTES = 1024 * 1024;
+const FIONREAD = 0x541b;
 
 export const linuxLauncher: ProcessLauncher = {
   lacks: kernelLacks,
@@ -45,11 +46,28 @@ export const linuxLauncher: ProcessLauncher = {
     return peer?.uid === Deno.uid() && peer.pid > 0 &&
       syscall("prlimit64", peer.pid, RLIMIT.locks, 0, limit) === 0 && limit[1] !== 0n;
   },
+
+  bytesWaiting(pipe) {
+    const count = new Int32Array(1);
+    syscall("ioctl", pipe, FIONREAD, count);
+    return count[0];
+  },
 };
 
 function channelEnd(fd: number): ChannelEnd {
   setSendBuffer(fd, SEND_BUFFER_BYTES);
   return { source: { fd }, close: () => closeDescriptor(fd) };
+}
+
+interface Link {
+  near: number;
+  far: number;
+}
+
+function openNull(): number {
+  const fd = syscall("openat", AT_FDCWD, "/dev/null", O_CLOEXEC);
+  if (fd < 0) throw outOfDescriptors();
+  return fd;
 }
 
 function start(program: DenoProgram, sandbox: Sandbox): Child {
@@ -59,16 +77,23 @@ function start(program: DenoProgram, sandbox: Sandbox): Child {
 
   using undo = new DisposableStack();
   using theirs = new DisposableStack();
-  const nothing = syscall("openat", AT_FDCWD, "/dev/null", O_CLOEXEC);
-  if (nothing < 0) throw outOfDescriptors();
-  theirs.adopt(nothing, closeDescriptor);
-  const pairs = [pipe, pipe, socketPair].map((make) => {
-    const [near, far] = make();
-    return [undo.adopt(near, closeDescriptor), theirs.adopt(far, closeDescriptor)];
+  const link = (ends: [near: number, far: number]): Link => ({
+    near: undo.adopt(ends[0], closeDescriptor),
+    far: theirs.adopt(ends[1], closeDescriptor),
   });
-  const [stdout, stderr, control] = pairs.map(([near]) => near);
+  const { streams } = program;
+  const stderr = link(pipe());
+  const stdout = streams?.stdout === "inherit"
+    ? { far: 1 }
+    : streams?.stdout === "stderr"
+    ? { far: stderr.far }
+    : link(pipe());
+  const stdin = streams?.stdin === "pipe"
+    ? link(pipe().reverse() as [number, number])
+    : { far: streams ? 0 : theirs.adopt(openNull(), closeDescriptor) };
+  const { near: control, far } = link(socketPair());
   const tether = undo.use(new Tether());
-  const descriptors = [nothing, ...pairs.map(([, far]) => far)];
+  const descriptors = [stdin.far, stdout.far, stderr.far, far];
   const { pid, asks } = spawnDeno({ ...program, cwd: folder, descriptors, wall });
   tether.attach(pid);
   const ended = Promise.withResolvers<Status>();
@@ -90,8 +115,9 @@ function start(program: DenoProgram, sandbox: Sandbox): Child {
   const reader = (fd: number) => new Socket({ fd, readable: true, writable: false });
   return {
     pid,
-    stdout: reader(stdout),
-    stderr: reader(stderr),
+    stdin: "near" in stdin ? new Socket({ fd: stdin.near, readable: false }) : undefined,
+    stdout: "near" in stdout ? reader(stdout.near) : undefined,
+    stderr: reader(stderr.near),
     control: {
       input: reader(control),
       sendNow: (bytes, end) => sendNow(control, bytes, (end?.source as { fd: number })?.fd),

@@ -24,9 +24,13 @@ export const portableLauncher: ProcessLauncher = {
   channel,
   // The socket's mode keeps other users out, and `start` has Deno keep PDs out.
   isOperator: () => true,
+  bytesWaiting: () => 0,
 };
 
-function start({ args: [command, ...args], env, denoDir }: DenoProgram, sandbox: Sandbox): Child {
+function start(
+  { args: [command, ...args], env, denoDir, streams }: DenoProgram,
+  sandbox: Sandbox,
+): Child {
   const keeper = process.getBuiltinModule("node:child_process").spawn(
     Deno.execPath(),
     [
@@ -38,7 +42,7 @@ function start({ args: [command, ...args], env, denoDir }: DenoProgram, sandbox:
     ],
     {
       detached: true,
-      stdio: ["ignore", "pipe", "pipe", "ipc", "pipe"],
+      stdio: [streams?.stdin ?? "ignore", "pipe", "pipe", "ipc", "pipe"],
       env: { ...env, DENO_DIR: join(denoDir, "gen") },
     },
   );
@@ -69,6 +73,7 @@ function start({ args: [command, ...args], env, denoDir }: DenoProgram, sandbox:
     get pid() {
       return pid;
     },
+    stdin: keeper.stdin ?? undefined,
     stdout: keeper.stdio[4] as Socket,
     stderr: keeper.stderr!,
     control: {
