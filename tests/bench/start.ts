@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { folder, ROOT } from "../support/cli.ts";
 import { booted, idleSystem, totalMemory } from "./idle_system.ts";
-import { atMost, BULKHEAD, inTurns, output, table } from "./support.ts";
+import { atMost, BULKHEAD, inTurns, table, timed } from "./support.ts";
 
 const PDS = 50;
 /** V8 tidies its heap some seconds after a start. Until then a process is not idle. */
@@ -13,16 +13,13 @@ const IDLE_MS = 10_000;
 
 export async function start(rounds) {
   using dir = folder({ "empty.js": "" });
-  const timed = (args) => async () => {
-    const began = performance.now();
-    await output(Deno.execPath(), args, { cwd: dir.path });
-    return { ms: performance.now() - began };
-  };
-  const up = timed([...BULKHEAD, "up", join(ROOT, "systems/hello/system.yaml")]);
+  const up = timed(Deno.execPath(), [...BULKHEAD, "up", join(ROOT, "systems/hello/system.yaml")], {
+    cwd: dir.path,
+  });
   await up();
   const { hello, empty } = await inTurns(rounds * 4, {
     hello: up,
-    empty: timed(["run", "empty.js"]),
+    empty: timed(Deno.execPath(), ["run", "empty.js"], { cwd: dir.path }),
   });
   table(["Start to exit", "ms"], [["`up` of hello", hello.ms], ["An empty `deno run`", empty.ms]]);
   return [atMost("`up` of hello, to an empty `deno run`", 8, hello.ms / empty.ms)];

@@ -12,6 +12,15 @@ export async function output(command, args, options) {
   return text;
 }
 
+/** A contender that runs a command from start to exit. */
+export function timed(command, args, options) {
+  return async () => {
+    const began = performance.now();
+    await output(command, args, options);
+    return { ms: performance.now() - began };
+  };
+}
+
 export function figuresIn(text) {
   return JSON.parse(/figures (.*)/.exec(text)[1]);
 }
