@@ -31,6 +31,8 @@ export interface Plugin {
   bundleProblems?: BundleProblem[];
   manifest?: Manifest;
   configIssues?: ConfigIssue[];
+  /** What its `checkConfig` hook found. */
+  hookIssues?: ConfigIssue[];
   describeFailure?: DescribeFailure;
 }
 

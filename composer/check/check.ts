@@ -11,6 +11,7 @@ import { arrange, locateFindings, locateProblem, pluginLocator } from "./locate.
 import { makePlan } from "./make_plan.ts";
 import { realPath } from "../base/paths.ts";
 import { RULES } from "./rules.ts";
+import { runConfigHooks } from "./run_config_hooks.ts";
 import { subjectOf } from "./subject.ts";
 
 export interface CheckOptions {
@@ -58,6 +59,7 @@ export async function checkSystem(file: string, options: CheckOptions = {}): Pro
   if (!document) return { diagnostics: arrange(unreadable, file), files: [path] };
 
   const built = await buildPlugins(subjectOf(document, path, options.envFiles), options);
+  await runConfigHooks(built);
   const broken = RULES.flatMap((rule) => [...rule(built)])
     .filter(({ at }) => !document.damage.covers(at));
   const diagnostics = [

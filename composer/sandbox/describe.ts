@@ -12,10 +12,14 @@ const limits = { memory: 512 * 1024 * 1024 };
 
 type Described = { ok: true } & PdAnswers["describe"] | { ok: false; message: string };
 
-/** Also parses each of `configs` with the plugin's own schema. */
-export async function describe(bundle: Bundle, configs: unknown[]): Promise<Described> {
+/** Also parses each of `configs` with the plugin's schema, and with `surroundings` runs its hook. */
+export async function describe(
+  bundle: Bundle,
+  configs: unknown[],
+  surroundings?: object,
+): Promise<Described> {
   const loader = await bundleLoader();
-  const wrapped = configs.map((value) => ({ value }));
+  const wrapped = configs.map((value) => ({ value, surroundings }));
   const folder = cacheFolder("manifests");
   const cached = join(folder, await digest(JSON.stringify([bundle.hash, loader, wrapped])));
   try {

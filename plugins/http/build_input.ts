@@ -1,26 +1,29 @@
-import { badRequest } from "./errors.ts";
-import { fromJson, fromText } from "./json.ts";
-import type { Match } from "./match_route.ts";
-import { takesBody } from "./routes.ts";
-import { branches, fieldOf, hasType, itemOf, type Schema } from "./schema.ts";
+import { badRequest } from "../common/http_error.ts";
+import { fromJson, fromText } from "../common/json.ts";
+import type { Match } from "./router.ts";
+import { type Route, takesBody } from "./routes.ts";
+import { branches, fieldOf, hasType, itemOf, type Schema } from "../common/json_schema.ts";
 
 /** A method's input, from the path and from the body or, where there is none, the query. */
 export function buildInput(
-  match: Match,
-  request: { query: URLSearchParams; body: unknown },
+  match: Match<Route>,
+  request: { query: string; body: unknown },
 ): unknown {
   const root: Schema = match.route.method.input ?? {};
-  return fromJson(gather(match, request, root), branches([root], root), root);
+  const json = gather(match, request, root);
+  return match.route.beyondJson ? fromJson(json, branches([root], root), root) : json;
 }
 
 function gather(
-  { route, values }: Match,
-  { query, body }: { query: URLSearchParams; body: unknown },
+  { route, values }: Match<Route>,
+  { query, body }: { query: string; body: unknown },
   root: Schema,
 ): unknown {
+  if (values.length === 0 && (!route.hasFields || (!route.bodyField && body !== undefined))) {
+    return body;
+  }
   const schemas = branches([root], root);
-  if (!route.hasFields) return values.length > 0 ? fromText(values[0], schemas) : body;
-  if (values.length === 0 && !route.bodyField && body !== undefined) return body;
+  if (!route.hasFields) return fromText(values[0], schemas);
 
   const field = (name: string, texts: string[]): [string, unknown] => {
     const wanted = fieldOf(schemas, name, root);
@@ -30,7 +33,10 @@ function gather(
     if (texts.length > 1) throw badRequest(`the query has "${name}" more than once`);
     return [name, fromText(texts[0], wanted)];
   };
-  const queried = Map.groupBy(takesBody(route) ? [] : query, ([name]) => name);
+  const queried = Map.groupBy(
+    takesBody(route) || query === "" ? [] : new URLSearchParams(query),
+    ([name]) => name,
+  );
   // The path comes last, so that a proxy that guards paths cannot be fooled by a body or a query.
   return Object.fromEntries([
     ...route.bodyField ? [[route.bodyField, body]] : fieldsOf(body),

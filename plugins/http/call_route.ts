@@ -1,47 +1,63 @@
 import { CallError, type CallOptions } from "bulkhead";
-import { HttpError } from "./errors.ts";
-import { eventStream } from "./event_stream.ts";
-import { toJson } from "./json.ts";
-import type { Route } from "./routes.ts";
+import type { LiveRoute } from "./route_table.ts";
 
 type Callee = Disposable & Record<string, (input: unknown, options: CallOptions) => unknown>;
+
+/** A stream that has been asked for. `release` ends it, and closes its session. */
+export interface OpenStream {
+  items: AsyncIterableIterator<unknown>;
+  release(): void;
+}
 
 export interface Exchange {
   input: unknown;
   /** For all but a stream's items. */
   timeout: number;
-  /** What the request holds. A stream takes it over. */
-  held: DisposableStack;
+  /** Reads the servers' schemas again. */
+  refresh(): Promise<void>;
 }
 
 /**
- * Each request has a session and a handle of its own. So no state leaks from one HTTP client to the
- * next, and after a restart there is nothing stale to replace.
+ * Returns the method's reply, or an `OpenStream`. Each request has a session and a handle of its
+ * own. So no state leaks from one HTTP client to the next, and nothing is stale after a restart.
  */
-export async function callRoute(route: Route, exchange: Exchange): Promise<Response> {
-  const { input, held } = exchange;
-  const { method, on } = route;
+export async function callRoute(route: LiveRoute, exchange: Exchange): Promise<unknown> {
   const deadline = performance.now() + exchange.timeout;
-  const inTime = () => ({ timeout: Math.max(1, Math.ceil(deadline - performance.now())) });
-  const hold = (given: unknown): Callee => held.use(given as Callee);
-
-  let callee = hold(await route.rde.connect(inTime()).catch(unreachable));
-  if (on) callee = hold(await callee[on.method](on.input, inTime()));
-
-  if (method.stream) {
-    const items = callee[method.name](input, {}) as AsyncIterableIterator<unknown>;
-    held.defer(() => void items.return!());
-    const response = await eventStream(items, () => streaming.dispose());
-    const streaming = held.move();
-    return response;
+  const left = () => Math.max(1, Math.ceil(deadline - performance.now()));
+  for (;;) {
+    const { method, on, target } = route;
+    let session: Callee | undefined;
+    let handle: Callee | undefined;
+    let streaming = false;
+    const close = () => {
+      handle?.[Symbol.dispose]();
+      session?.[Symbol.dispose]();
+    };
+    try {
+      session = await target.connect({ reconnect: true, timeout: left() }) as unknown as Callee;
+      if (on) handle = await session[on.method](on.input, { timeout: left() }) as Callee;
+      const callee = handle ?? session;
+      if (!method.stream) return await callee[method.name](exchange.input, { timeout: left() });
+      const items = callee[method.name](exchange.input, {}) as OpenStream["items"];
+      streaming = true;
+      const release = () => {
+        items.return!();
+        close();
+      };
+      return { items, release } satisfies OpenStream;
+    } catch (error) {
+      if (!(error instanceof CallError)) throw error;
+      // A handle does not move to a server's next process, but a new one can be had there.
+      if (handle && error.unstarted && left() > 1) continue;
+      if (error.code === "NOT_SUPPORTED") {
+        await exchange.refresh();
+        // The server has been replaced by one of another version, which refused the old one.
+        if (route.target !== target && !session) continue;
+      }
+      // An RDE goes with a server that has ended for good. A 404 would say that the data is absent.
+      throw !session && error.code === "NOT_FOUND" ? new CallError("SERVER_TERMINATED") : error;
+    } finally {
+      if (!streaming) close();
+    }
   }
-  const reply = await callee[method.name](input, inTime());
-  if (!method.output) return new Response(null, { status: 204 });
-  if (reply === undefined) throw new HttpError(404, "NOT_FOUND", "there is no such value");
-  return new Response(toJson(reply), { headers: { "content-type": "application/json" } });
-}
-
-/** An RDE goes with a server that has ended for good. A 404 would say that the data is absent. */
-function unreachable(error: CallError): never {
-  throw error.code === "NOT_FOUND" ? new CallError("SERVER_TERMINATED") : error;
 }

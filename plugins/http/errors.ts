@@ -1,21 +1,7 @@
 /** How a failure looks over HTTP. */
 import { CallError } from "bulkhead";
-
-/** The gateway's own refusal of a request. */
-export class HttpError extends Error {
-  constructor(
-    readonly status: number,
-    readonly code: string,
-    message: string,
-    readonly headers: Record<string, string> = {},
-  ) {
-    super(message);
-  }
-}
-
-export function badRequest(message: string): HttpError {
-  return new HttpError(400, "INVALID_ARGUMENT", message);
-}
+import { HttpError } from "../common/http_error.ts";
+import { jsonReply, type Reply } from "./reply.ts";
 
 const STATUSES = {
   INVALID_ARGUMENT: 400,
@@ -60,10 +46,10 @@ export function errorBody(error: unknown): { code: string; message: string; miss
   return { code: "INTERNAL", message: "the gateway failed; see its log" };
 }
 
-export function errorResponse(error: unknown, statusOf: StatusOf): Response {
+export function errorReply(error: unknown, statusOf: StatusOf): Reply {
   const body = errorBody(error);
   const { status, headers } = error instanceof HttpError
     ? error
     : { status: statusOf(body.code), headers: {} };
-  return Response.json({ error: body }, { status, headers });
+  return jsonReply(JSON.stringify({ error: body }), status, Object.entries(headers));
 }

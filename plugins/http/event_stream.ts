@@ -1,6 +1,6 @@
 /** A stream as server-sent events. */
 import { errorBody } from "./errors.ts";
-import { toJson } from "./json.ts";
+import { toJson } from "../common/json.ts";
 
 /** How long the status waits for the first item, so that a refusal gets a status of its own. */
 const FIRST_ITEM_MS = 1000;
@@ -16,7 +16,7 @@ const encoder = new TextEncoder();
 export async function eventStream(
   items: AsyncIterator<unknown>,
   finish: () => void,
-): Promise<Response> {
+): Promise<ReadableStream<Uint8Array>> {
   const next = poller(items);
   let first = await next(FIRST_ITEM_MS);
   let patience = 0;
@@ -34,7 +34,7 @@ export async function eventStream(
       return { text: `event: error\ndata: ${toJson(errorBody(error))}\n\n`, last: true };
     }
   };
-  const body = new ReadableStream<Uint8Array>({
+  return new ReadableStream<Uint8Array>({
     async pull(controller) {
       const { text, last } = await nextEvent();
       if (cancelled) return;
@@ -48,7 +48,6 @@ export async function eventStream(
       finish();
     },
   }, { highWaterMark: 0 });
-  return new Response(body, { headers: { "content-type": "text/event-stream" } });
 }
 
 /** Waits at most `ms` for an item. One that comes later is kept for the next wait. */

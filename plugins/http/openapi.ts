@@ -1,8 +1,8 @@
 /** The OpenAPI 3.1 document of a gateway, from the schemas of the methods that it serves. */
 import type { StatusOf } from "./errors.ts";
-import { FORMS } from "./json.ts";
+import { FORMS } from "../common/json.ts";
 import { type Route, takesBody } from "./routes.ts";
-import { branches, fieldOf, type Schema } from "./schema.ts";
+import { branches, fieldOf, type Schema } from "../common/json_schema.ts";
 
 const ERROR = {
   type: "object",

@@ -1,54 +1,68 @@
+import { Buffer } from "node:buffer";
+import { badRequest, HttpError } from "../common/http_error.ts";
 import type { Config } from "./config.ts";
-import { badRequest, HttpError } from "./errors.ts";
 
-/** The JSON in a request's body, or `undefined` if that is empty. */
-export async function readBody(request: Request, config: Config): Promise<unknown> {
-  const chunks = await readChunks(request, config);
-  if (chunks.every(({ length }) => length === 0)) return undefined;
+type Bytes = Uint8Array<ArrayBuffer>;
+
+const decoder = new TextDecoder("utf-8", { fatal: true });
+
+/** The JSON in a body, or `undefined` if that is empty. */
+export function parseBody(bytes: Bytes, { method, headers }: Request): unknown {
+  if (bytes.length === 0) return undefined;
   // A form on a web page can send any other type without asking first.
-  if (!/^application\/json\s*(;|$)/i.test(request.headers.get("content-type") ?? "")) {
+  if (!/^application\/json\s*(;|$)/i.test(headers.get("content-type") ?? "")) {
     throw new HttpError(415, "INVALID_ARGUMENT", "send the body as Content-Type: application/json");
   }
-  const bytes = await new Blob(chunks).bytes();
+  if (!/^(identity)?$/i.test(headers.get("content-encoding") ?? "")) {
+    throw new HttpError(415, "INVALID_ARGUMENT", "send the body with no Content-Encoding", {
+      "accept-encoding": "identity",
+    });
+  }
+  // A part would be stored as if it were the whole (RFC 9110, 14.5).
+  if (method === "PUT" && headers.has("content-range")) throw badRequest("a PUT cannot be partial");
   try {
-    return JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(bytes));
+    return JSON.parse(decoder.decode(bytes));
   } catch (error) {
     throw badRequest(`the body is not JSON in UTF-8: ${(error as Error).message}`);
   }
 }
 
+export function readBody(request: Request, { maxBody, timeout }: Config): Promise<Bytes> {
+  const { headers } = request;
+  const length = headers.has("transfer-encoding") ? null : headers.get("content-length");
+  if (Number(length) > maxBody) return Promise.reject(tooLarge(maxBody));
+  // The HTTP library holds a body to its stated length, so that one can be read in one step.
+  const reader = length === null ? request.body?.getReader() : undefined;
+  return new Promise((resolve, reject) => {
+    const fail = (error: unknown): void => {
+      clearTimeout(timer);
+      reader?.cancel().catch(() => {});
+      reject(error instanceof HttpError ? error : badRequest("the body was cut short"));
+    };
+    const timer = setTimeout(() => {
+      const message = `the body took more than ${timeout} ms`;
+      fail(new HttpError(408, "TIMED_OUT", message, { connection: "close" }));
+    }, timeout);
+    (reader ? readChunks(reader, maxBody) : request.bytes()).then((bytes) => {
+      clearTimeout(timer);
+      resolve(bytes);
+    }, fail);
+  });
+}
+
 async function readChunks(
-  { body, headers }: Request,
-  { maxBody, timeout }: Config,
-): Promise<Uint8Array<ArrayBuffer>[]> {
-  const checkSize = (bytes: number): void => {
-    if (bytes <= maxBody) return;
-    throw new HttpError(413, "LIMIT_EXCEEDED", `the limit on a body is ${maxBody} bytes`);
-  };
-  checkSize(Number(headers.get("content-length") ?? 0));
-  if (!body) return [];
-  const reader = body.getReader();
-  const late = Promise.withResolvers<never>();
-  const timer = setTimeout(
-    () => late.reject(new HttpError(408, "TIMED_OUT", `the body took more than ${timeout} ms`)),
-    timeout,
-  );
-  const chunks: Uint8Array<ArrayBuffer>[] = [];
-  const readAll = async (): Promise<void> => {
-    for (let bytes = 0;;) {
-      const { value } = await reader.read().catch(() => {
-        throw badRequest("the body was cut short");
-      });
-      if (!value) return;
-      checkSize(bytes += value.length);
-      chunks.push(value);
-    }
-  };
-  try {
-    await Promise.race([readAll(), late.promise]);
-    return chunks;
-  } finally {
-    clearTimeout(timer);
-    reader.cancel().catch(() => {});
+  reader: ReadableStreamDefaultReader<Bytes>,
+  most: number,
+): Promise<Bytes> {
+  const chunks: Bytes[] = [];
+  for (let length = 0;;) {
+    const { value } = await reader.read();
+    if (!value) return new Uint8Array(Buffer.concat(chunks));
+    if ((length += value.length) > most) throw tooLarge(most);
+    chunks.push(value);
   }
+}
+
+function tooLarge(most: number): HttpError {
+  return new HttpError(413, "LIMIT_EXCEEDED", `the limit on a body is ${most} bytes`);
 }

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { checkHost } from "../../plugins/http/access.ts";
+import { checkHost } from "../../plugins/common/http_access.ts";
 import { eventually, run, up } from "../support/system.ts";
 
 const TOKEN = "sixteen-characters";
@@ -54,7 +54,7 @@ const files = {
 const system = (config) => ({
   capabilities: { Listen: { net: ["127.0.0.1:0"] }, Secret: {} },
   pds: {
-    web: { capabilities: ["Listen"], rdes: { demo: "demo", kv: "kv" } },
+    web: { capabilities: ["Listen"], rdes: { demo: "demo", kv: "kv" }, limits: { shutdown: "1s" } },
     demo: { restart: "always" },
     kv: {},
   },
@@ -305,6 +305,7 @@ Deno.test("std:http", async (t) => {
       [
         "[web] listening",
         "[web] TypeError",
+        "[web] limits.sh",
       ],
     );
   });
@@ -343,8 +344,7 @@ Deno.test("a gateway that could not work does not start", async (t) => {
 });
 
 Deno.test("off loopback the Host may be any address, but no unlisted name", () => {
-  const check = (host) =>
-    checkHost({ headers: new Headers({ host }) }, { host: "0.0.0.0", hosts: [] });
+  const check = (host) => checkHost(new Request(`http://${host}/`), { host: "0.0.0.0", hosts: [] });
   check("192.0.2.1:8080");
   check("[2001:db8::1]");
   assert.throws(() => check("other.example"), { status: 403 });

@@ -158,6 +158,31 @@ export function* badConfig(built: Built): Iterable<Finding> {
   }
 }
 
+export function* refusedConfig(built: Built): Iterable<Finding> {
+  for (const plugin of built.plugins) {
+    const { hookIssues = [], pd, at, configAt } = plugin;
+    if (hookIssues.length === 0) continue;
+    const fills = configFills(built, plugin);
+    // The hook has also seen the PD's RDEs and grants.
+    const seen = built.fills.filter(({ at }) => at[0] === "capabilities");
+    const conceal = concealer(
+      masksOf([...fills, ...seen, ...built.fillsOf(["pds", pd])], built.folder),
+    );
+    for (const issue of hookIssues) {
+      if (fills.some((fill) => fill.hasPlaceholder && concerns(issue, fill))) continue;
+      const place = [...configAt, ...issue.path];
+      const name = follow(built.root, place).found ? formatPath(place) : conceal(formatPath(place));
+      yield {
+        code: "bad-config",
+        message: `${name}: ${conceal(issue.message)}`,
+        hint: issue.hint ? conceal(issue.hint) : `see the config of ${built.quote(at)}`,
+        at: place,
+        ...issue.onKey && { onKey: true },
+      };
+    }
+  }
+}
+
 /** A plugin has seen its config, and may repeat it in anything that it says. */
 function concealFor(built: Built, plugins: Plugin[]): (text: string) => string {
   const conceal = concealer(masksOf(plugins.flatMap((plugin) => configFills(built, plugin))));

@@ -1,6 +1,6 @@
 /** Between what a message can carry and what JSON can. */
-import { badRequest } from "./errors.ts";
-import { fieldOf, hasType, itemOf, type Schema } from "./schema.ts";
+import { badRequest } from "./http_error.ts";
+import { fieldOf, hasType, itemOf, type Schema } from "./json_schema.ts";
 
 /** That of a message. It also keeps a deep body from exhausting the stack. */
 const MAX_DEPTH = 128;
@@ -22,6 +22,8 @@ function readBigInt(text: string): bigint {
 }
 
 export function toJson(value: unknown): string {
+  // A replacer is several times slower than looking first.
+  if (isPlain(value)) return JSON.stringify(value ?? null);
   return JSON.stringify(value ?? null, (_, each) => {
     if (typeof each === "bigint") return String(each);
     if (typeof each !== "object" || each === null || Array.isArray(each)) return each;
@@ -30,6 +32,12 @@ export function toJson(value: unknown): string {
     if (Object.getPrototypeOf(each) === Object.prototype) return each;
     throw new TypeError("the reply has a handle in it, which cannot be sent over HTTP");
   });
+}
+
+function isPlain(value: unknown): boolean {
+  if (typeof value !== "object" || value === null) return typeof value !== "bigint";
+  if (Array.isArray(value)) return value.every(isPlain);
+  return Object.getPrototypeOf(value) === Object.prototype && Object.values(value).every(isPlain);
 }
 
 /**
