@@ -87,6 +87,9 @@ function describeMethods(methods: Methods): MethodInfo[] {
     requires: [...method.requires ?? []],
     input: jsonSchema(method.input),
     output: jsonSchema(method.stream ?? method.output),
+    optional: (["input", "output"] as const).filter((side) =>
+      (side === "input" ? method.input : method.stream ?? method.output)?._zod.optin !== undefined
+    ),
     takes: referencesIn(method.input),
     gives: referencesIn(method.stream ?? method.output),
   }));

@@ -1,10 +1,13 @@
 /** A PD's life: it loads its bundles, starts its servers and its main, and stops them in order. */
 import type { ComposerNote, ComposerRequest, PdSetup } from "../schemas/control.ts";
 import { LIMITS } from "../schemas/limits.ts";
+import type { CallError } from "../plugins/sdk/call_error.ts";
 import type { Directory } from "../plugins/sdk/client.ts";
 import type { MainDefinition } from "../plugins/sdk/define_main.ts";
 import type { ServerDefinition } from "../plugins/sdk/define_server.ts";
 import type { Context, Protocols } from "../plugins/sdk/plugin.ts";
+import { deferred } from "./base/deferred.ts";
+import { Children } from "./client/children.ts";
 import { IDLE } from "./client/connect.ts";
 import { finishLastCalls } from "./client/last_calls.ts";
 import { createDirectory } from "./client/rde.ts";
@@ -15,6 +18,8 @@ import { mainIn, parseConfig, type PluginModule, serverIn } from "./definitions.
 import { describe, withStack } from "./describe.ts";
 import type { Domain } from "./client/domain.ts";
 import { cancelled, messageOf } from "./base/errors.ts";
+import { jobServer } from "./job/job_server.ts";
+import { warmUp } from "./job/warm_up.ts";
 import { acceptClient } from "./server/accept_client.ts";
 import { HostedServer } from "./server/hosted_server.ts";
 import { operatorCall } from "./server/operator_call.ts";
@@ -27,7 +32,10 @@ import type { Transport } from "./wire/transport.ts";
 /** All that the runtime needs of the process that it is in. */
 export interface Host {
   readonly control: ControlChannel;
-  load(bundle: string): Promise<PluginModule>;
+  /** `server` is the name of the server whose plugin it is, if it is one. */
+  load(bundle: string, server?: string): Promise<PluginModule>;
+  /** Where the runtime's own complaints go. The default is standard error. */
+  log?(...details: unknown[]): void;
   /** Runs an ordinary script. If it is `alone`, the process ends when the script has no more to do. */
   runScript(bundle: string, alone: boolean): void;
   /** Without a code, it is the one that the plugin has set, or 0. */
@@ -40,6 +48,7 @@ type InstallFetch = (directory: Directory, rde: string) => void;
 export class Runtime {
   readonly #composer: ComposerLink;
   readonly #host: Host;
+  readonly #log: Domain["log"];
   /** By id, in the order in which they start. */
   readonly #servers = new Map<number, HostedServer>();
   readonly #stopping = new AbortController();
@@ -48,24 +57,36 @@ export class Runtime {
   #attentiveMain: Promise<void> | undefined;
   /** Set by the first message of a PD that is to run. One that only describes a plugin has none. */
   #domain!: Domain;
+  #children!: Children;
   #idleTimer: ReturnType<typeof setInterval> | undefined;
 
   constructor(host: Host) {
     this.#host = host;
+    this.#log = host.log ?? ((...details) => console.error(...details));
     this.#composer = new ComposerLink(
       host.control,
       (message, socket) => this.#handle(message, socket),
     );
   }
 
+  /** Its PD's name, once it has one. */
+  get name(): string | undefined {
+    return this.#domain?.setup.identity.pd;
+  }
+
   /** For a host that shares its process: lets go of what a process would take with it. */
-  abandon(): void {
+  abandon(error: CallError = cancelled("this PD has ended")): void {
+    this.#composer.close(error);
     if (!this.#domain) return;
+    this.#children.abandon({ code: error.code, reason: error.reason ?? error.message });
     this.#domain.timers.close();
     clearInterval(this.#idleTimer);
-    for (const server of this.#servers.values()) server.resume();
+    for (const server of this.#servers.values()) {
+      server.resume();
+      for (const client of server.clients.values()) client.close();
+    }
     for (const connection of this.#domain.connections.all()) {
-      connection.close(cancelled("this PD has ended"));
+      connection.close(error);
     }
   }
 
@@ -87,12 +108,17 @@ export class Runtime {
         return this.#peerGone(message.process, message.reason);
       case "release":
         return this.#domain.connections.release(message.servers, message.waitMs);
+      case "warm":
+        return warmUp();
+      case "childOutput":
+        return this.#children.printed(message.child, message.lines, message.dropped);
+      case "childEnded":
+        return this.#children.ended(message.child, message);
       case "model":
         return Promise.all(servers.map(modelRows)).then((rows) => ({ resources: rows.flat() }));
       case "stats":
         return servers.map(statsRow);
       default:
-        if (!("server" in message)) return;
         return this.#handleForServer(this.#servers.get(message.server)!, message, socket);
     }
   }
@@ -129,14 +155,17 @@ export class Runtime {
   }
 
   async #load(setup: PdSetup): Promise<void> {
-    this.#domain = createDomain(setup, this.#composer);
+    this.#domain = createDomain(setup, this.#composer, this.#log);
+    this.#children = new Children(this.#domain);
     if (setup.fetch) {
       const { default: install } = await this.#host.load(setup.fetch.bundle);
       (install as InstallFetch)(createDirectory(this.#domain), setup.fetch.rde);
     }
     const scheduler = new Scheduler(setup.servers.map(({ priority }) => priority));
     for (const server of setup.servers) {
-      const definition = serverIn(await this.#host.load(server.bundle));
+      const definition = setup.job
+        ? this.#jobServer()
+        : serverIn(await this.#host.load(server.bundle, server.name));
       if (!definition) throw new Error(`the plugin of server ${server.name} is not a server`);
       this.#servers.set(server.id, new HostedServer(this.#domain, server, definition, scheduler));
     }
@@ -145,6 +174,11 @@ export class Runtime {
       if (!this.#main) throw new Error("the default export of its main is not from defineMain");
     }
     this.#composer.note({ type: "loaded" });
+  }
+
+  #jobServer(): ServerDefinition {
+    const finish = (reason: string): void => this.#exit(reason, 0, "stop");
+    return jobServer({ domain: this.#domain, stopping: this.#stopping.signal, finish });
   }
 
   async #init(): Promise<void> {
@@ -197,11 +231,11 @@ export class Runtime {
     const rdes = Object.fromEntries(
       uses.map(([name, protocol]) => [name, directory.get(name, protocol)]),
     );
-    return { config, directory, rdes, args: this.#domain.setup.args };
+    return { config, directory, rdes, spawn: this.#children.spawn, args: this.#domain.setup.args };
   }
 
   async #runMain(context: Context<Protocols, undefined>): Promise<void> {
-    const { promise: finished, resolve } = Promise.withResolvers<void>();
+    const { promise: finished, resolve } = deferred<void>();
     const listen = (): AbortSignal => {
       this.#attentiveMain = finished;
       return this.#stopping.signal;
@@ -211,7 +245,7 @@ export class Runtime {
     } catch (error) {
       if (!this.#stopping.signal.aborted) return this.#crash("its main threw", error);
       // A call that the stop cut short is no news.
-      if (!["CallError", "AbortError"].includes((error as Error)?.name)) console.error(error);
+      if (!["CallError", "AbortError"].includes((error as Error)?.name)) this.#log(error);
     } finally {
       resolve();
     }
@@ -221,7 +255,7 @@ export class Runtime {
       this.#domain.connections.all(),
       this.#domain.setup.graceMs * CALLS_SHARE,
     );
-    if (warning) console.error(warning);
+    if (warning) this.#log(warning);
     await this.#leave();
   }
 
@@ -251,10 +285,10 @@ export class Runtime {
     }, LIMITS.idleMs / 4);
   }
 
-  #exit(reason: string, code: number): void {
+  #exit(reason: string, code: number, manner: Manner = "exit"): void {
     if (this.#stopping.signal.aborted) return;
     this.#composer.note({ type: "exiting", reason });
-    this.#stop(reason, code, "exit");
+    this.#stop(reason, code, manner);
   }
 
   async #stop(reason: string, code: number, manner: Manner = "stop"): Promise<void> {
@@ -267,7 +301,7 @@ export class Runtime {
   }
 
   async #crash(what: string, error: unknown): Promise<void> {
-    console.error(error);
+    this.#log(error);
     this.#composer.note({ type: "exiting", reason: `${what}: ${messageOf(error)}` });
     await this.#leave(1);
   }

@@ -25,7 +25,12 @@ export const LIMITS = {
   /** Items that a stream may produce ahead of its consumer. */
   streamWindow: 16,
 
+  // Per spawner, or per child.
   waitingSpawns: 1024,
+  codeBytes: 1 * MiB,
+  /** What a spawner keeps of a child's output until it reads it. */
+  unreadOutputLines: 10_000,
+  unreadOutputLength: 1 * MiB,
 
   spaces: 1024,
   spaceMaps: 64,

@@ -29,6 +29,8 @@ const methodInfo = z.object({
   input: jsonSchema.optional(),
   /** The reply, or one item of a stream. */
   output: jsonSchema.optional(),
+  /** Which of the two may be `undefined`, which a JSON Schema cannot say. */
+  optional: z.array(z.enum(["input", "output"])).optional(),
   /** What its input can carry to the server, and its output to the caller. */
   takes: references,
   gives: references,

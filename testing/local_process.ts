@@ -13,7 +13,6 @@ export function localLauncher(definition: object): Launcher {
   return (composer) => {
     /** For each open channel, the function that breaks it. */
     const channels = new Set<() => void>();
-    const unanswered = new Set<number>();
     let deliver: Parameters<ControlChannel["receive"]>[0];
     let ended = false;
 
@@ -25,25 +24,16 @@ export function localLauncher(definition: object): Launcher {
     });
 
     async function toComposer(message: PdMessage): Promise<void> {
-      if ("id" in message && message.type !== "answer") unanswered.add(message.id);
       const copy = asSent(message);
       await undefined;
-      if (ended) failRequests();
-      else composer.message(copy);
+      if (!ended) composer.message(copy);
     }
 
     async function toRuntime(message: ComposerMessage, socket?: ChannelEnd): Promise<void> {
       const copy = asSent(message);
       await undefined;
       if (ended) return socket?.close();
-      if (copy.type === "answer") unanswered.delete(copy.id);
       deliver(copy, socket && breakable(socket, channels));
-    }
-
-    function failRequests(): void {
-      const failure = { code: "CANCELLED", message: "this PD has ended" };
-      for (const id of unanswered) deliver({ type: "answer", id, failure });
-      unanswered.clear();
     }
 
     /** A real process takes its sockets and promises with it. This one must let go of each. */
@@ -54,7 +44,6 @@ export function localLauncher(definition: object): Launcher {
       ended = true;
       for (const sever of [...channels]) sever();
       runtime.abandon();
-      failRequests();
       composer.exit(exit);
     }
 

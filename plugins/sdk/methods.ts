@@ -15,7 +15,7 @@ export interface Method {
 export type Methods = Readonly<Record<string, Method>>;
 
 /** JavaScript itself looks these up on any object, a stub included. */
-const RESERVED = ["then", "toJSON", "constructor", "__proto__"];
+export const RESERVED = ["then", "toJSON", "constructor", "__proto__"];
 const SCHEMA_KEYS = ["input", "output", "stream"] as const;
 const KEYS = [...SCHEMA_KEYS, "requires", "idempotent", "description"];
 

@@ -5,6 +5,7 @@ import type { Directory, DirectoryEntry, Rde } from "./client.ts";
 import type { Protocol } from "./define_protocol.ts";
 import { checkName, keysAsWritten } from "./methods.ts";
 import type { Awaitable } from "./server.ts";
+import type { Spawn } from "./spawn.ts";
 
 export type Protocols = Readonly<Record<string, Protocol>>;
 
@@ -41,6 +42,7 @@ export interface ConfigProblem {
 export interface Context<Uses extends Protocols, Config extends ZodType | undefined> {
   readonly rdes: { readonly [Name in keyof Uses]: Rde<Uses[Name]> };
   readonly directory: Directory;
+  readonly spawn: Spawn;
   /** Parsed by the plugin's `config` schema. */
   readonly config: Config extends ZodType ? output<Config> : unknown;
   readonly args: readonly string[];

@@ -1,5 +1,6 @@
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import type { CallOptions } from "../../plugins/sdk/client.ts";
+import { deferred } from "./deferred.ts";
 import { cancelled } from "./errors.ts";
 
 /** A longer delay would make a timer fire at once. */
@@ -58,7 +59,7 @@ export async function within<T>(
 ): Promise<T> {
   checkOptions(options);
   const controller = new AbortController();
-  const { promise: givenUp, reject } = Promise.withResolvers<never>();
+  const { promise: givenUp, reject } = deferred<never>();
   const stop = watch(options, (error) => {
     reject(error);
     controller.abort(error);

@@ -7,7 +7,7 @@ import { RdeReceipts } from "./rde_receipts.ts";
 import { receiveInReply } from "./receive.ts";
 import { ServerConnections } from "./server_connections.ts";
 
-export function createDomain(setup: PdSetup, composer: ComposerLink): Domain {
+export function createDomain(setup: PdSetup, composer: ComposerLink, log: Domain["log"]): Domain {
   let tickets = 0;
   const timers = new BackgroundTimers();
   const deadUses = new DeadUses(timers, (reason) => composer.note({ type: "failing", reason }));
@@ -17,6 +17,12 @@ export function createDomain(setup: PdSetup, composer: ComposerLink): Domain {
     endsByItself: setup.main?.script === true && setup.servers.length === 0,
     receive: (sender, row) => receiveInReply(domain, sender, row),
   });
-  const domain: Domain = { ...shared, setup, connections, rdeReceipts: new RdeReceipts(composer) };
+  const domain: Domain = {
+    ...shared,
+    setup,
+    log,
+    connections,
+    rdeReceipts: new RdeReceipts(composer),
+  };
   return domain;
 }

@@ -13,6 +13,8 @@ export interface Domain {
   readonly rdeReceipts: RdeReceipts;
   readonly deadUses: DeadUses;
   readonly timers: BackgroundTimers;
+  /** For the details of a failure, which go to the log and never to a client. */
+  log(...details: unknown[]): void;
   /** Numbers the next ticket. They only go up, so an owner can tell a late one from a used one. */
   nextTicket(): number;
 }

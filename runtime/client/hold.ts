@@ -1,5 +1,7 @@
 import type { CallError } from "../../plugins/sdk/call_error.ts";
 import type { Patience } from "../base/deadline.ts";
+import { deferred } from "../base/deferred.ts";
+import type { Decoder } from "../wire/decoder.ts";
 import type { HeldKind, Ticket } from "../wire/transfer.ts";
 import type { PendingCall } from "./pending_call.ts";
 import type { StreamCall, StreamControls } from "./stream_call.ts";
@@ -11,6 +13,8 @@ export interface HoldChannel extends StreamControls {
   readonly name: string;
   /** Whether its server is stopping, or is about to be replaced. */
   readonly leaving: boolean;
+  /** What its server said of its types. Few PDs need that, so it stays encoded and unchecked. */
+  readonly outlines: Decoder | undefined;
   call(
     call: PendingCall,
     target: number,
@@ -48,7 +52,7 @@ export class Hold {
 
   ended(): Promise<CallError> {
     if (this.error) return Promise.resolve(this.error);
-    return (this.#ended ??= Promise.withResolvers()).promise;
+    return (this.#ended ??= deferred()).promise;
   }
 
   end(error: CallError): void {

@@ -6,6 +6,7 @@ import type { Interface } from "../../plugins/sdk/brands.ts";
 import type { CallError } from "../../plugins/sdk/call_error.ts";
 import type { CallOptions } from "../../plugins/sdk/client.ts";
 import type { Patience } from "../base/deadline.ts";
+import { deferred } from "../base/deferred.ts";
 import { asFailedCall, cancelled, copyOf } from "../base/errors.ts";
 import type { Destination, Received, Row, Ticket } from "../wire/transfer.ts";
 import type { Hold } from "./hold.ts";
@@ -70,7 +71,7 @@ export class OpenedSession implements Received, Callee {
   closed(): Promise<CallError | undefined> {
     if (!this.#terms.reconnect || this.#disposed) return this.#own.closed();
     if (!this.#closed) {
-      this.#closed = Promise.withResolvers();
+      this.#closed = deferred();
       this.#watchCurrent();
     }
     return this.#closed.promise;

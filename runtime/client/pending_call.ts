@@ -1,5 +1,6 @@
 /** A request from the moment it is sent until it has settled, one way or another. */
 import { CallError } from "../../plugins/sdk/call_error.ts";
+import { deferred } from "../base/deferred.ts";
 import { asFailedCall, messageOf, STANDARD_CODES } from "../base/errors.ts";
 import { Mismatch, parse } from "../schema/parse.ts";
 import { type Schema, subschemas } from "../schema/subschemas.ts";
@@ -75,7 +76,7 @@ export class UnaryCall extends PendingCall {
 
 /** A request of the runtime's own. The answer goes to its promise as it came. */
 export class Exchange extends PendingCall {
-  readonly #answer = Promise.withResolvers<Payload>();
+  readonly #answer = deferred<Payload>();
   readonly answer = this.#answer.promise;
   override takesTickets = false;
 

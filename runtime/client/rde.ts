@@ -23,7 +23,7 @@ export class RdeReference implements Received {
     return Object.defineProperty(rde, REFERENCE, { value: this }) as Rde;
   }
 
-  protected connect(protocol: Interface, options?: ConnectOptions): Promise<object> {
+  connect(protocol: Interface, options?: ConnectOptions): Promise<object> {
     return connect(
       this.domain,
       { rde: this.name, protocol, declared: !this.name.includes("#") },
@@ -31,7 +31,7 @@ export class RdeReference implements Received {
     );
   }
 
-  protected drop(receipt?: object): Promise<void> {
+  drop(receipt?: object): Promise<void> {
     const { name, domain: { composer, connections, rdeReceipts } } = this;
     return rdeReceipts.drop(name, receipt, async () => {
       connections.routes.delete(name);
@@ -80,14 +80,14 @@ export class ReceivedRde extends RdeReference {
     if (!this.#seen) this.drop().catch(() => {});
   }
 
-  protected override connect(protocol: Interface, options?: ConnectOptions): Promise<object> {
+  override connect(protocol: Interface, options?: ConnectOptions): Promise<object> {
     if (this.domain.rdeReceipts.has(this.name, this)) return super.connect(protocol, options);
     return Promise.reject(
       asFailedCall(new CallError("NOT_FOUND", `the RDE "${this.name}" was dropped`)),
     );
   }
 
-  protected override drop(): Promise<void> {
+  override drop(): Promise<void> {
     return super.drop(this);
   }
 }

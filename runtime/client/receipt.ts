@@ -2,6 +2,7 @@ import type { Interface } from "../../plugins/sdk/brands.ts";
 import type { CallError } from "../../plugins/sdk/call_error.ts";
 import type { CallOptions } from "../../plugins/sdk/client.ts";
 import type { Patience } from "../base/deadline.ts";
+import { deferred } from "../base/deferred.ts";
 import { asFailedCall, badHandle, copyOf } from "../base/errors.ts";
 import type { Destination, HeldKind, Received, Row, Ticket } from "../wire/transfer.ts";
 import type { Hold } from "./hold.ts";
@@ -70,7 +71,7 @@ export class Receipt implements Received, Callee, Parting {
   closed(): Promise<CallError | undefined> {
     if (this.#released) return Promise.resolve(undefined);
     if (!this.#closed) {
-      const { resolve } = this.#closed = Promise.withResolvers();
+      const { resolve } = this.#closed = deferred();
       this.hold.ended().then((error) => resolve(asFailedCall(error)));
     }
     return this.#closed.promise;

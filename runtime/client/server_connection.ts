@@ -39,6 +39,7 @@ const REASON_MS = 1000;
 const LAST_WORDS_MS = 50;
 /** How long closing a session waits for the server's hooks. */
 const CLOSE_MS = 5000;
+const MAX_OUTLINES_BYTES = 1024 * 1024;
 
 export interface Peer {
   serverId: number;
@@ -67,6 +68,7 @@ export class ServerConnection implements Peer, HoldChannel {
   /** Set once it is dead. */
   error: CallError | undefined;
   leaving = false;
+  outlines: Decoder | undefined;
 
   readonly #needs: ConnectionNeeds;
   readonly #channel: Channel;
@@ -310,6 +312,10 @@ export class ServerConnection implements Peer, HoldChannel {
   #frame(kind: number, id: number, target: number, body: Decoder): void {
     if (kind === Kind.Bye) {
       return this.close(errorFromWire(body.value()), { unstarted: target === Stage.Unstarted });
+    }
+    if (kind === Kind.Outlines) {
+      if (body.remaining <= MAX_OUTLINES_BYTES) this.outlines ??= body.detach();
+      return;
     }
     if (kind === Kind.Ended) return this.#endHold(target, errorFromWire(body.value()));
     if (kind !== Kind.Reply && kind !== Kind.Item && kind !== Kind.Error) {

@@ -11,7 +11,7 @@ import type { ComposerLink } from "../wire/composer_link.ts";
 import { isId, pack, type Ticket } from "../wire/transfer.ts";
 import { Channel } from "../wire/channel.ts";
 import type { Decoder } from "../wire/decoder.ts";
-import { Kind, MAX_BODY_BYTES, Stage } from "../wire/format.ts";
+import { Kind, MAX_BODY_BYTES, type Outline, Stage } from "../wire/format.ts";
 import type { Transport } from "../wire/transport.ts";
 import { Gate, type Policed } from "./gate.ts";
 import { Inbox, type Request } from "./inbox.ts";
@@ -31,6 +31,7 @@ export interface Serving extends Policed {
   readonly domain: { readonly composer: ComposerLink };
   readonly scheduler: Scheduler;
   readonly stats: Stats;
+  readonly outlines: Outline[];
   readonly paused: boolean;
   readonly priority: number;
   /** How much may wait for all its clients together, once one of them is past its own limit. */
@@ -94,6 +95,7 @@ export class ClientConnection implements Backlog {
       drain: () => server.scheduler.wake(this),
       end: () => this.close(),
     });
+    this.channel.send(Kind.Outlines, 0, 0, server.outlines);
     this.references = new ReferenceTable(peer.process, this.channel, () => server.currentCall);
   }
 
@@ -112,7 +114,7 @@ export class ClientConnection implements Backlog {
   /** Whether it has a request being served or waiting, or a handle that it has yet to take. */
   get busy(): boolean {
     return this.#inbox.calls + this.#sentTickets.size > 0 ||
-      this.#calls.values().some((call) => !call.answered);
+      [...this.#calls.values()].some((call) => !call.answered);
   }
 
   get #open(): boolean {

@@ -3,9 +3,11 @@ import { isThenable } from "./steps.ts";
 /** Runs a plugin's hooks so that one that throws harms nothing else, and knows which still run. */
 export class Hooks {
   readonly #server: string;
+  readonly #log: (...details: unknown[]) => void;
   readonly #running = new Set<Promise<void>>();
 
-  constructor(server: string) {
+  constructor(server: string, log: (...details: unknown[]) => void) {
+    this.#log = log;
     this.#server = server;
   }
 
@@ -26,7 +28,7 @@ export class Hooks {
 
   /** Details go to the log, never to a client. */
   report(what: string, detail: unknown): void {
-    console.error(`${this.#server}: ${what}:`, detail);
+    this.#log(`${this.#server}: ${what}:`, detail);
   }
 
   async settled(): Promise<void> {

@@ -1,13 +1,15 @@
 import type { ServerSetup } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import type { Identity } from "../../schemas/policy.ts";
-import { DEFINITION } from "../../plugins/sdk/brands.ts";
+import { DEFINITION, type Interface } from "../../plugins/sdk/brands.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import type { Protocol } from "../../plugins/sdk/define_protocol.ts";
 import type { ServerContext, ServerDefinition } from "../../plugins/sdk/define_server.ts";
 import type { Client, ErrorHook, Server, Session, Space } from "../../plugins/sdk/server.ts";
 import type { Domain } from "../client/domain.ts";
+import { deferred } from "../base/deferred.ts";
 import { terminated } from "../base/errors.ts";
+import type { Outline } from "../wire/format.ts";
 import type { Destination } from "../wire/transfer.ts";
 import type { Transport } from "../wire/transport.ts";
 import { ClientConnection, type Serving } from "./client_connection.ts";
@@ -43,6 +45,7 @@ export class HostedServer implements Serving, Exporter {
   readonly sessions = new Set<ServedSession>();
   readonly resources: Resources;
   readonly grants: Grants;
+  readonly outlines: Outline[];
   readonly ownTickets = new Tickets();
   readonly listeners = {
     spaceDeleted: [] as ((space: Space) => unknown)[],
@@ -57,7 +60,7 @@ export class HostedServer implements Serving, Exporter {
   currentCall: ServedCall | undefined;
   farewell: CallError | undefined;
 
-  readonly #ready = Promise.withResolvers<void>();
+  readonly #ready = deferred<void>();
   /** Every live process that has had a channel, since one may close before its process ends. */
   readonly #known = new Map<number, Identity>();
   readonly #vouchedTo = new Set<number>();
@@ -70,13 +73,17 @@ export class HostedServer implements Serving, Exporter {
     readonly scheduler: Scheduler,
   ) {
     this.priority = setup.priority;
-    this.hooks = new Hooks(setup.name);
+    this.hooks = new Hooks(setup.name, domain.log);
     this.resources = new Resources(this.hooks);
     this.grants = new Grants(domain);
     this.refusals = new RefusalLog(domain, setup.id);
     const resources = Object.values(definition.provides).flatMap((protocol) =>
       protocol.resources ?? []
     );
+    this.outlines = [
+      ...Object.values(definition.provides).map((protocol) => outlineOf("session", protocol)),
+      ...resources.map((resource) => outlineOf("handle", resource[DEFINITION])),
+    ];
     this.spaces = new Spaces({
       composer: domain.composer,
       server: setup,
@@ -93,14 +100,14 @@ export class HostedServer implements Serving, Exporter {
   }
 
   hasRoomForBurst(): boolean {
-    return this.clients.values().reduce((sum, { channel }) => sum + channel.queued, 0) <
+    return [...this.clients.values()].reduce((sum, { channel }) => sum + channel.queued, 0) <
       this.burstBytes;
   }
 
   /** Whether another PD has or is getting a session or a handle. */
   get inUse(): boolean {
     return this.ownTickets.size > 0 ||
-      this.clients.values().some(({ process, references, tickets, busy }) =>
+      [...this.clients.values()].some(({ process, references, tickets, busy }) =>
         tickets.size > 0 ||
         process !== this.domain.setup.process &&
           (busy || references.sessions + references.handles > 0)
@@ -198,7 +205,9 @@ export class HostedServer implements Serving, Exporter {
       if (!streams) client.abortStreams(farewell);
       if (this.paused) client.expire(Infinity, farewell);
     }
-    while (this.clients.values().some((client) => client.busy) && performance.now() < deadline) {
+    while (
+      [...this.clients.values()].some((client) => client.busy) && performance.now() < deadline
+    ) {
       await new Promise((resolve) => setTimeout(resolve, 5));
     }
   }
@@ -214,4 +223,12 @@ export class HostedServer implements Serving, Exporter {
     }
     this.refusals.flush();
   }
+}
+
+function outlineOf(kind: string, { name, methods }: Interface): Outline {
+  return [
+    kind,
+    name,
+    Object.entries(methods).map(([name, { stream }]) => [name, stream !== undefined]),
+  ];
 }

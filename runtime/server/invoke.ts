@@ -148,7 +148,7 @@ function interruptible(call: ServedCall, source: unknown): AsyncIterable<unknown
   const iterator = iterable[Symbol.asyncIterator]();
   let closing: Promise<IteratorResult<unknown>> | undefined;
   const close = (): Promise<IteratorResult<unknown>> =>
-    closing ??= Promise.try(() => iterator.return?.() ?? { done: true, value: undefined });
+    closing ??= (async () => await iterator.return?.() ?? { done: true, value: undefined })();
   const leave = (): Promise<unknown> => close().catch(() => {});
   if (call.signal.aborted) leave();
   else call.signal.addEventListener("abort", leave);

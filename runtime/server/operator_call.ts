@@ -1,4 +1,5 @@
 /** `bulkhead call`: one call on a session of its own, through a channel like any other. */
+import { Buffer } from "node:buffer";
 import type { Identity } from "../../schemas/policy.ts";
 import { referenceOf } from "../../plugins/sdk/brands.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
@@ -70,7 +71,7 @@ function toJson(value: unknown): unknown {
   if (typeof value === "number") return Number.isFinite(value) ? value : String(value);
   if (typeof value !== "object" || value === null) return value;
   if (value instanceof Date) return value.toJSON();
-  if (value instanceof Uint8Array) return value.toBase64();
+  if (value instanceof Uint8Array) return Buffer.from(value).toString("base64");
   if (Symbol.iterator in value) return Array.from(value as Iterable<unknown>, toJson);
   return Object.fromEntries(Object.entries(value).map(([key, field]) => [key, toJson(field)]));
 }

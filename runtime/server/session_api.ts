@@ -28,7 +28,7 @@ export function sessionApi(
   const users = (): ClientConnection[] => [
     opener,
     ...session.guests
-      ? server.clients.values().filter((client) => session.guests!.has(client))
+      ? [...server.clients.values()].filter((client) => session.guests!.has(client))
       : [],
   ];
   const count = (): Map<string, number> =>

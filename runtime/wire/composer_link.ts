@@ -10,7 +10,8 @@ import type {
 } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
-import { limitExceeded, messageOf } from "../base/errors.ts";
+import { deferred } from "../base/deferred.ts";
+import { copyOf, limitExceeded, messageOf } from "../base/errors.ts";
 import type { Transport } from "./transport.ts";
 
 export interface ControlChannel {
@@ -35,6 +36,7 @@ export class ComposerLink {
   readonly #channel: ControlChannel;
   readonly #waiting = new Map<number, PromiseWithResolvers<Answer<never>>>();
   #nextId = 1;
+  #closedBy: CallError | undefined;
   #lastSent: Promise<void> = Promise.resolve();
 
   constructor(channel: ControlChannel, handle: ControlHandler) {
@@ -54,11 +56,19 @@ export class ComposerLink {
     type: Type,
     request: Request<Type>,
   ): Promise<Answer<Type>> {
+    if (this.#closedBy) return Promise.reject(copyOf(this.#closedBy));
     const id = this.#nextId++;
-    const answer = Promise.withResolvers<Answer<never>>();
+    const answer = deferred<Answer<never>>();
     this.#waiting.set(id, answer);
     this.#send({ type, id, ...request } as PdRequest);
     return answer.promise;
+  }
+
+  /** The composer will answer no more, so every request fails. */
+  close(error: CallError): void {
+    this.#closedBy ??= error;
+    for (const { reject } of this.#waiting.values()) reject(copyOf(error));
+    this.#waiting.clear();
   }
 
   /** Settles when all that was sent so far has left. */

@@ -48,7 +48,12 @@ export const Kind = {
   Ended: 67,
   /** The channel is about to close; target: the `Stage` of every call left; body: an error. */
   Bye: 68,
+  /** The first frame; body: an `Outline` for each type that the server may give. */
+  Outlines: 69,
 } as const;
+
+/** What it takes to call a session or handle without its definition. */
+export type Outline = [kind: string, type: string, methods: [name: string, stream: boolean][]];
 
 /** How far a call that failed had got. */
 export const Stage = {

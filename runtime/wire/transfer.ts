@@ -60,12 +60,19 @@ export interface Received extends Passable {
   endLoan(): void;
 }
 
+/** Throws unless every one of them can go there. */
+export function checkAll(references: Reference[], to: Destination): void {
+  for (const reference of references as Passable[]) reference.check(to);
+}
+
 /** Returns the table of a message, and the tickets that it relies on. */
 export function pack(references: Reference[], to: Destination): { rows: Row[]; tickets: Ticket[] } {
-  const passables = references as Passable[];
-  for (const reference of passables) reference.check(to);
+  checkAll(references, to);
   const tickets: Ticket[] = [];
-  return { rows: passables.map((reference) => reference.pass(to, tickets)), tickets };
+  return {
+    rows: (references as Passable[]).map((reference) => reference.pass(to, tickets)),
+    tickets,
+  };
 }
 
 /** Checks the shape of a table from a peer. */

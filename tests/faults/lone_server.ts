@@ -119,6 +119,7 @@ export async function loneServer() {
       const far = handTransport((bytes) => near.feed(bytes));
       const channel = new Channel(near, {
         frame(kind, id, target, body) {
+          if (kind === Kind.Outlines) return;
           const value = body.value();
           frames.push({ kind, id, target, value, rows: body.slots && body.value() });
         },

@@ -19,6 +19,7 @@ const TRUSTED = [
 const UNTRUSTED = [
   ["host"],
   ["runtime"],
+  ["runtime/job"],
   ["runtime/server"],
   ["runtime/client"],
   ["runtime/wire", "runtime/schema"],
