@@ -40,9 +40,17 @@ process.on("message", (text: string, handle: unknown) => {
   deliver(JSON.parse(text) as ComposerMessage, handle ? socketTransport({ handle }) : undefined);
 });
 
+/** `fs.access` asks who the user is, which a program that only looks for a file never meant to. */
+function answerAccess(uid: number): void {
+  const ask = Deno.uid;
+  const isFromFs = () => new Error().stack?.split("\n")[3]?.includes("ext:deno_node/fs.ts");
+  Object.defineProperty(Deno, "uid", { value: () => isFromFs() ? uid : ask() });
+}
+
 async function start(confinement: Confinement): Promise<void> {
   await confine(confinement);
   answerUmask(confinement.umask);
+  answerAccess(confinement.uid);
   observeAccess(control.send);
   new Runtime({
     control,

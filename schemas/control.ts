@@ -178,6 +178,7 @@ export interface Confinement {
   /** Set where the kernel would let it read more than Deno does. */
   refuseWorkers: boolean;
   umask: number;
+  uid: number;
   variables: [name: string, value: string][];
 }
 

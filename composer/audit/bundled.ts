@@ -11,6 +11,8 @@ export function outsideFilesOf(pd: PdPlan, { folder }: Plan): string[] {
   return [...files].filter((file) => !isWithin(file, folder)).sort();
 }
 
-function bundlesOf({ main, servers }: PdPlan): Bundle[] {
-  return [...main ? [main] : [], ...servers].map(({ bundle }) => bundle);
+function bundlesOf({ main, servers, template }: PdPlan): Bundle[] {
+  return [...main ? [main] : [], ...servers].map(({ bundle }) => bundle).concat(
+    template?.bundles ?? [],
+  );
 }

@@ -14,6 +14,10 @@ export interface Boundary {
   forbidden: string[];
   /** The real paths of files that no bundle may take, whatever the grants. */
   secrets?: string[];
+  /** For the PD that has `stdio`: its `read` grants, which importing a data file needs. */
+  readable?: string[] | true;
+  /** For a spawned plugin: the folders of every customer's plugins, and the packages it may import. */
+  template?: { plugins: string[]; imports: string[] };
 }
 
 /** A file that a bundle asks for. */
@@ -30,8 +34,17 @@ export type Judge = (take: Take) => BundleError | undefined;
 /** `entry` is the real path of the entry, if that is one of the user's files. */
 export function judgeBy(boundary: Boundary, entry: string | undefined): Judge {
   const home = dirname(boundary.description);
-  const dataFolders = [...entry ? [dirname(entry)] : [], ...boundary.sources.map(resolveLinks)];
-  const codeFolders = [...dataFolders, home];
+  const { template } = boundary;
+  const own = entry ? [template ? homeOfPlugin(entry, template.plugins) : dirname(entry)] : [];
+  const dataFolders = [...own, ...boundary.sources.map(resolveLinks)];
+  const codeFolders = template ? dataFolders : [...dataFolders, home];
+  const readable = boundary.readable === true ? ["/"] : boundary.readable?.map(resolveLinks);
+  /** A source folder that holds the customers' folders does not open them to each other. */
+  const opens = (folder: string, path: string) =>
+    isWithin(path, folder) &&
+    !template?.plugins.some((top) =>
+      isWithin(path, top) && isWithin(top, folder) && !own.includes(folder)
+    );
   const forbidden = new Set(boundary.forbidden.map(resolveLinks));
 
   return (take) => {
@@ -50,10 +63,20 @@ export function judgeBy(boundary: Boundary, entry: string | undefined): Judge {
     // A package that holds the description would turn all of that folder into its data.
     const owner = take.package && !isWithin(home, take.package.root) ? take.package : undefined;
     const installed = owner?.local === false;
-    if (!installed) {
+    if (!installed && readable && take.as === "data") {
+      if (!readable.some((folder) => isWithin(path, folder))) {
+        return refuse(
+          "importing a data file needs the grant to read it",
+          `grant it with --read ${relative(home, path)}, or with \`read\` in a description`,
+        );
+      }
+    } else if (!installed) {
       const packaged = owner && codeFolders.some((folder) => isWithin(owner.root, folder));
       const folders = (take.as === "data" && !packaged ? dataFolders : codeFolders)
-        .filter((folder) => isWithin(path, folder));
+        .filter((folder) => opens(folder, path));
+      if (folders.length === 0 && template) {
+        return refuse("it is outside the plugin's own folder and `sources`", "move it into either");
+      }
       if (folders.length === 0) {
         return refuse(
           take.as === "data"
@@ -77,6 +100,17 @@ export function judgeBy(boundary: Boundary, entry: string | undefined): Judge {
       );
     }
   };
+}
+
+/** The subfolder of `plugins` that a plugin lies in, or the file alone if it lies in none. */
+export function homeOfPlugin(entry: string, plugins: string[]): string {
+  return upwardFrom(entry).find((path) => plugins.includes(dirname(path))) ?? entry;
+}
+
+/** The paths that a PD must not read although they lie in a package that it may read. */
+export function privatePaths({ description, forbidden, secrets = [] }: Boundary): string[] {
+  const granted = forbidden.map(resolveLinks).filter((path) => !isWithin(description, path));
+  return [description, ...secrets, ...granted];
 }
 
 function isHidden(relativePath: string): boolean {

@@ -1,24 +1,39 @@
 /** The cold path: from an entry to a bundle in the cache, with all that the result depends on. */
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
+import { isWithin } from "../base/paths.ts";
 import { ownFile, ROOT } from "../base/root.ts";
-import { type Boundary, judgeBy, type Take } from "./boundary.ts";
+import { type Boundary, homeOfPlugin, judgeBy, type Take } from "./boundary.ts";
 import { storeBundle } from "./bundle_cache.ts";
 import { compile, type Compiled } from "./compile.ts";
 import { textAt } from "./config_file.ts";
 import { type Fetched, fetchPackages } from "./fetch_packages.ts";
+import { findEntry } from "./find_entry.ts";
+import { surveyPackages } from "./installed.ts";
+import { lockFor } from "./lock_file.ts";
+import type { FromTree } from "./module_graph.ts";
 import { type Observations, Observer } from "./observations.ts";
-import { isOwn, LOADER } from "./own_files.ts";
+import { isOwn } from "./own_files.ts";
+import type { Package } from "./package_files.ts";
+import { parsePackageSpecifier } from "./package_specifier.ts";
 import { Packages } from "./packages.ts";
 import { BundleError, type BundleProblem } from "./problem.ts";
-import { nearestConfig } from "./project.ts";
-import { resolveImport, type Source, type Surroundings } from "./resolver.ts";
-import { STANDARD_PLUGINS } from "./standard_plugins.ts";
+import type { Survey } from "./readable_packages.ts";
+import { findPackage, type Source, type Surroundings } from "./resolver.ts";
+
+export interface Job {
+  entry: string;
+  boundary: Boundary;
+  /** It is a PD's `main`, and no server's plugin. */
+  main?: boolean;
+  progress?(step: string): void;
+}
 
 export interface Recipe {
   hash: string;
   files: string[];
   packages: string[];
   definesMain: boolean;
+  survey?: Survey;
   /** The real path of the entry, if that is one of the user's files. */
   entry?: string;
   takes: Take[];
@@ -31,30 +46,45 @@ interface Failed extends Pick<Recipe, "entry" | "takes" | "observations"> {
 }
 
 export type Outcome = (Recipe | Failed) & {
-  /** It depends on nothing but its observations: not on the network, or on a folder's listing. */
+  /** It depends on nothing but its observations: not on the network, or on a pattern's matches. */
   repeatable: boolean;
 };
 
-export async function build(entry: string, boundary: Boundary): Promise<Outcome> {
-  const observer = new Observer();
+interface Finished {
+  compiled: Compiled;
+  source: Source;
+  fetched: Fetched;
+  around: Surroundings;
+  tree?: FromTree;
+  /** Every installed package that a run saw imported, by its root. */
+  imported: Map<string, Package>;
+}
+
+export async function build(job: Job): Promise<Outcome> {
+  const observer = new Observer(ignoredBy(job));
   observeBundler(observer);
   try {
-    const { compiled, source, fetched } = await compileFully(entry, { boundary, observer });
-    const { graph } = compiled;
+    const finished = await compileFully(job, observer);
+    const { compiled, source, fetched, imported } = finished;
+    const survey = "problems" in compiled ? undefined : surveyOf(job, finished);
     const common = {
-      entry: usersEntry(entry, source),
-      takes: [...graph.takes.values()],
+      entry: usersEntry(job.entry, source),
+      takes: [...compiled.graph.takes.values()],
       observations: await observer.observations(),
       repeatable: !compiled.listedFolders &&
         !fetched.requested.values().some((answer) => answer instanceof BundleError),
     };
     if ("problems" in compiled) {
-      return { ...common, problems: compiled.problems, refused: graph.refused };
+      return { ...common, problems: compiled.problems, refused: compiled.graph.refused };
     }
     const hash = await storeBundle(compiled.code);
-    const packages = packageNames(graph.sources.values());
+    const bundled = compiled.graph.sources.values().flatMap((source) =>
+      source.package && !source.own ? [source.package] : []
+    );
+    const allowed = finished.around.allowed?.values() ?? [];
+    const packages = packageNames([...bundled, ...imported.values(), ...allowed]);
     const files = usersFiles(common.takes, common.observations);
-    return { ...common, hash, files, packages, definesMain: compiled.definesMain };
+    return { ...common, hash, files, packages, survey, definesMain: compiled.definesMain };
   } catch (error) {
     if (!(error instanceof BundleError)) throw error;
     const problems = [{ code: error.code, message: error.message, hint: error.hint }];
@@ -63,52 +93,90 @@ export async function build(entry: string, boundary: Boundary): Promise<Outcome>
   }
 }
 
-/** Compiles until a run has needed no new package and has found no new file by a pattern. */
-async function compileFully(
-  entry: string,
-  { boundary, observer }: { boundary: Boundary; observer: Observer },
-): Promise<{ compiled: Compiled; source: Source; fetched: Fetched }> {
+/**
+ * Compiles until a run has needed no new package and has found no new file by a pattern. Packages
+ * are bundled, which starts sooner, unless one of them would notice. An existing program's never are.
+ */
+async function compileFully(job: Job, observer: Observer): Promise<Finished> {
+  const { entry, boundary, main = false, progress } = job;
+  const isProgram = boundary.readable !== undefined || (main && entry.startsWith("npm:"));
+  let tree: FromTree | undefined = isProgram ? { bundled: new Set() } : undefined;
   let fetched: Fetched = { requested: new Map(), all: [] };
   const globbed = new Set<string>();
+  const imported = new Map<string, Package>();
   for (;;) {
     const packages = new Packages(observer, fetched);
-    const source = findEntry(entry, boundary, { observer, packages });
+    const around: Surroundings = { observer, packages, anyZod: isProgram };
+    around.allowed = allowedBy(boundary, around);
+    const source = findEntry({ entry, description: boundary.description, isMain: main }, around);
     const globbedBefore = globbed.size;
     const judge = judgeBy(boundary, usersEntry(entry, source));
-    const compiled = source && await compile({ entry: source, judge, observer, packages, globbed });
-    const wanted = packages.wanted.union(fetched.requested);
-    if (wanted.size > fetched.requested.size) {
-      const from = dirname(usersEntry(entry, source) ?? boundary.description);
-      const lock = nearestConfig(observer, { names: ["deno.lock"], from })?.config ?? {};
-      fetched = await fetchPackages([...wanted].sort(), lock);
-    } else if (compiled && globbed.size === globbedBefore) {
-      return { compiled, source, fetched };
+    const isPending = () => !packages.wanted.isSubsetOf(fetched.requested);
+    const compiled = source && !isPending() &&
+      await compile({ ...around, entry: source, main, judge, globbed, tree });
+    if (!compiled || isPending()) {
+      const from = dirname(!boundary.template && usersEntry(entry, source) || boundary.description);
+      const wanted = [...packages.wanted.union(fetched.requested)].sort();
+      fetched = await fetchPackages(wanted, { lock: lockFor(observer, from), progress });
+      imported.clear();
+      continue;
+    }
+    for (const each of compiled.graph.installed) imported.set(each.root, each);
+    if (!tree && compiled.graph.needsTree) tree = { bundled: compiled.graph.usersOfSdk };
+    else if (globbed.size === globbedBefore) {
+      return { compiled, source, fetched, around, tree, imported };
     }
   }
 }
 
-/** There is none yet if its package must be fetched first. */
-function findEntry(entry: string, boundary: Boundary, around: Surroundings): Source | undefined {
-  if (entry.startsWith("std:")) {
-    const name = entry.slice("std:".length);
-    const path = STANDARD_PLUGINS.includes(name) &&
-      around.observer.file(ownFile("plugins", name, "server.ts"));
-    if (path) return { path, own: true };
-    const hint = `there are ${STANDARD_PLUGINS.map((name) => `std:${name}`).join(", ")}`;
-    throw new BundleError("import-not-found", `no standard plugin is named "${name}"`, hint);
+/** A template's `imports`, as the description's project means them. */
+function allowedBy(
+  { template, description }: Boundary,
+  around: Surroundings,
+): Map<string, Package> | undefined {
+  if (!template) return;
+  return new Map(template.imports.flatMap((specifier) => {
+    const importer = { path: description };
+    const found = findPackage({ specifier, importer, required: false }, around);
+    if (found === "pending") return [];
+    if (found) return [[parsePackageSpecifier(specifier).name, found]];
+    const hint = `write npm:${specifier}, or add the package to deno.json or package.json`;
+    throw new BundleError("import-not-found", `cannot find the package "${specifier}"`, hint);
+  }));
+}
+
+function surveyOf({ entry, boundary }: Job, finished: Finished): Survey | undefined {
+  const { compiled: { graph }, source, around, tree, imported } = finished;
+  if (around.allowed) {
+    const written = boundary.template!.imports.map((specifier): [string, Package] => {
+      const { name, subpath } = parsePackageSpecifier(specifier);
+      return [specifier.slice(0, specifier.length - subpath.length), around.allowed!.get(name)!];
+    });
+    const named = [...around.allowed, ...written];
+    return surveyPackages({ named, imported: [], loaded: true }, around);
   }
-  if (entry.startsWith("/")) {
-    const path = around.observer.file(entry);
-    if (!path) throw new BundleError("import-not-found", `${entry} is not a file`);
-    return { path, own: entry === LOADER };
-  }
-  const importer = { path: boundary.description };
-  const found = resolveImport({ specifier: entry, importer, required: false }, around);
-  if (found.kind === "missing") throw found.refusal;
-  if (found.kind === "external") {
-    throw new BundleError("import-not-found", `${entry} is not a plugin`);
-  }
-  return found.kind === "file" ? found.source : undefined;
+  if (source.own) return;
+  const listed = around.packages.listed(dirname(usersEntry(entry, source) ?? boundary.description));
+  const all = new Map([...listed, ...graph.named]);
+  return surveyPackages({
+    named: [...all].sort(([a], [b]) => a < b ? -1 : 1),
+    imported: imported.values(),
+    loaded: tree !== undefined && graph.needsTree,
+    main: graph.mainInTree,
+  }, around);
+}
+
+/** A customer's project files and `node_modules` have no say in what their plugin's imports mean. */
+function ignoredBy({ entry, boundary }: Job): ((path: string) => boolean) | undefined {
+  const { template, description } = boundary;
+  if (!template) return;
+  const folders = [homeOfPlugin(entry, template.plugins), ...template.plugins]
+    .filter((folder) => !isWithin(description, folder));
+  return (path) =>
+    folders.some((folder) =>
+      isWithin(path, folder) && (/\/node_modules(\/|$)/.test(path.slice(folder.length)) ||
+        /^(deno\.(jsonc?|lock)|(package|tsconfig)\.json)$/.test(basename(path)))
+    );
 }
 
 /** A package names its own entry, so that entry's folder earns it nothing. */
@@ -135,12 +203,9 @@ function usersFiles(takes: Take[], { contents }: Observations): string[] {
   return [...all].filter((path) => !isOwn(path)).sort();
 }
 
-function packageNames(sources: Iterable<Source>): string[] {
-  const names = new Set<string>();
-  for (const { package: owner, own } of sources) {
-    if (!owner || own) continue;
-    const field = (key: string) => textAt(owner.manifest, key) ?? "unknown";
-    names.add(`${field("name")}@${field("version")}`);
-  }
-  return [...names].sort();
+function packageNames(packages: Package[]): string[] {
+  const names = packages.map(({ manifest }) =>
+    ["name", "version"].map((key) => textAt(manifest, key) ?? "unknown").join("@")
+  );
+  return [...new Set(names)].sort();
 }

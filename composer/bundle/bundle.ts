@@ -7,16 +7,23 @@ import { Failure } from "../base/errors.ts";
 import type { Bundle } from "../plan/plan.ts";
 import { ROOT } from "../base/root.ts";
 import { type Boundary, judgeBy } from "./boundary.ts";
-import type { Outcome, Recipe } from "./build.ts";
+import type { Job, Outcome, Recipe } from "./build.ts";
 import { verifiedBundle } from "./bundle_cache.ts";
 import { stillHold } from "./observations.ts";
-import { LOADER } from "./own_files.ts";
+import { isOwn, LOADER } from "./own_files.ts";
 import type { BundleProblem } from "./problem.ts";
+import { withinBoundary } from "./readable_packages.ts";
 import { loadRecipe, storeRecipe } from "./recipes.ts";
 
 export type { Boundary, BundleProblem };
 
-type Result = { ok: true; bundle: Bundle } | { ok: false; problems: BundleProblem[] };
+/** For an entry that is Bulkhead's own. */
+export const NO_BOUNDARY: Boundary = { description: "/", sources: [], forbidden: [] };
+
+type Result = ({ ok: true; bundle: Bundle } | { ok: false; problems: BundleProblem[] }) & {
+  /** The user's paths that it looked at, as they were spelt, whether or not a file was there. */
+  consulted: string[];
+};
 
 /** An outcome, and when it was made and last found to hold, as counts of `calls`. */
 interface Known {
@@ -33,17 +40,28 @@ interface Slot {
   failed?: Known;
 }
 
+/** Spawned plugins come and go. One whose slot was dropped is found again by its recipe. */
+const MOST_SLOTS = 256;
+
+/** The least recently used is first. */
 const slots = new Map<string, Slot>();
 let calls = 0;
 
 /** `entry` is an absolute path, `std:NAME` or `npm:PACKAGE`. */
-export function bundle(entry: string, boundary: Boundary): Promise<Result> {
+export function bundle(
+  entry: string,
+  boundary: Boundary,
+  options: Pick<Job, "main" | "progress"> = {},
+): Promise<Result> {
   // Which package a name means depends on the project around the description.
-  const isPackage = /^(npm|jsr):/.test(entry);
-  const key = JSON.stringify([ROOT, entry, isPackage && dirname(boundary.description)]);
+  const inProject = /^(npm|jsr):/.test(entry) || boundary.template;
+  const kind = [options.main === true, boundary.readable !== undefined, boundary.template];
+  const key = JSON.stringify([ROOT, entry, inProject ? dirname(boundary.description) : "", kind]);
   const slot = slots.get(key) ?? { key, turn: Promise.resolve() };
+  slots.delete(key);
   slots.set(key, slot);
-  const request = { entry, boundary, calledAt: ++calls };
+  if (slots.size > MOST_SLOTS) slots.delete(slots.keys().next().value!);
+  const request = { ...options, entry, boundary, calledAt: ++calls };
   const result = slot.turn.then(() => bundleInTurn(slot, request));
   slot.turn = result.catch(() => {});
   return result;
@@ -51,15 +69,13 @@ export function bundle(entry: string, boundary: Boundary): Promise<Result> {
 
 /** The path of the bundled runtime, which every PD starts with. */
 export async function bundleLoader(): Promise<string> {
-  const result = await bundle(LOADER, { description: "/", sources: [], forbidden: [] });
+  const result = await bundle(LOADER, NO_BOUNDARY);
   if (result.ok) return result.bundle.path;
   const [{ file = LOADER, line = 1, message }] = result.problems;
   throw new Failure(`cannot bundle Bulkhead's runtime: ${file}:${line}: ${message}`);
 }
 
-interface Request {
-  entry: string;
-  boundary: Boundary;
+interface Request extends Job {
   calledAt: number;
 }
 
@@ -70,7 +86,7 @@ async function bundleInTurn(slot: Slot, request: Request): Promise<Result> {
   }
   const unstamped = countUnstamped(slot.built);
   for (const known of [slot.built, slot.failed]) {
-    const result = known && await applies(known, request) && await resultOf(known.outcome);
+    const result = known && await applies(known, request) && await resultOf(known.outcome, request);
     if (!result) continue;
     // A file that had only just been saved has no stamp. Storing its new one spares the hashing.
     if (result.ok && unstamped > countUnstamped(slot.built)) {
@@ -81,10 +97,10 @@ async function bundleInTurn(slot: Slot, request: Request): Promise<Result> {
 
   const { build } = await import("./build.ts");
   const heldAt = calls;
-  const outcome = await build(request.entry, request.boundary);
+  const outcome = await build(request);
   slot["problems" in outcome ? "failed" : "built"] = { outcome, madeAt: calls, heldAt };
   if (!("problems" in outcome) && outcome.repeatable) await storeRecipe(slot.key, outcome);
-  const result = await resultOf(outcome);
+  const result = await resultOf(outcome, request);
   if (!result) throw new Failure("a bundle changed in the cache as soon as it was written");
   return result;
 }
@@ -110,10 +126,28 @@ async function applies(known: Known, { boundary, calledAt }: Request): Promise<b
   return true;
 }
 
-async function resultOf(outcome: Outcome): Promise<Result | undefined> {
-  if ("problems" in outcome) return { ok: false, problems: outcome.problems };
-  const { hash, files, packages, definesMain } = outcome;
+async function resultOf(outcome: Outcome, { boundary }: Request): Promise<Result | undefined> {
+  const consulted = consultedBy(outcome);
+  if ("problems" in outcome) return { ok: false, problems: outcome.problems, consulted };
+  const { hash, files, packages, definesMain, survey } = outcome;
   const path = await verifiedBundle(hash);
   if (!path) return;
-  return { ok: true, bundle: { path, hash, files, packages, definesMain } };
+  const installed = survey && { installed: await withinBoundary(survey, boundary) };
+  return {
+    ok: true,
+    bundle: { path, hash, files, packages, definesMain, ...installed },
+    consulted,
+  };
+}
+
+const consultedPaths = new WeakMap<Outcome, string[]>();
+
+function consultedBy(outcome: Outcome): string[] {
+  const paths = consultedPaths.get(outcome) ?? outcome.observations.places
+    .filter(([path, place]) =>
+      !place.endsWith("/") && !isOwn(path) && !path.includes("/node_modules")
+    )
+    .map(([path]) => path);
+  consultedPaths.set(outcome, paths);
+  return paths;
 }

@@ -1,17 +1,17 @@
 /** Runs esbuild over one entry's modules. */
-import { dirname } from "node:path";
 import type * as esbuild from "esbuild";
 import { problemOf } from "./build_problem.ts";
-import { asConfig, textAt } from "./config_file.ts";
+import { asTsconfig } from "./compiler_options.ts";
+import { bindComputedImports } from "./computed_imports.ts";
 import { decodeSource } from "./decode_source.ts";
 import { definesMain } from "./defines_main.ts";
 import { withEsbuild } from "./esbuild_service.ts";
 import { BUNDLE_LIMITS, inMiB, tooLarge } from "./limits.ts";
-import { type GraphOptions, ModuleGraph } from "./module_graph.ts";
-import { BANNER, DEFINES } from "./prepare_source.ts";
+import { type GraphOptions, isInstalled, ModuleGraph } from "./module_graph.ts";
+import { bannerFor, DEFINES } from "./prepare_source.ts";
 import { BundleError, type BundleProblem } from "./problem.ts";
-import { DENO_CONFIGS, nearestConfig } from "./project.ts";
-import { sourceMapComment } from "./source_map.ts";
+import { fileBehind } from "./reported_paths.ts";
+import { readSourceMap, sourceMapComment } from "./source_map.ts";
 
 export type Compiled =
   & { graph: ModuleGraph; listedFolders: boolean }
@@ -29,7 +29,6 @@ const SETTINGS = {
   platform: "node",
   supported: { decorators: false },
   define: DEFINES,
-  banner: { js: BANNER },
   // Shorter names would spoil stack traces, and were not seen to boot any faster.
   minifyWhitespace: true,
   legalComments: "none",
@@ -48,9 +47,14 @@ async function compileWith(
   api: typeof esbuild,
   options: GraphOptions & { keepNames?: boolean },
 ): Promise<Compiled> {
-  const { entry, observer, packages, globbed, keepNames = false } = options;
+  const { entry, observer, packages, globbed, tree, main, keepNames = false } = options;
   const graph = new ModuleGraph(options);
-  const settings = { keepNames, plugins: [graph.plugin], tsconfigRaw: tsconfigFor(options) };
+  const settings = {
+    keepNames,
+    plugins: [graph.plugin],
+    tsconfigRaw: asTsconfig(graph.compilerOptions),
+    banner: { js: bannerFor(main ? { path: entry.path, inTree: graph.entryInTree } : undefined) },
+  };
   const result = await Promise.try(() => api.build({ ...SETTINGS, ...settings }))
     .catch((error: esbuild.BuildFailure) => {
       if (!error.errors) {
@@ -58,23 +62,46 @@ async function compileWith(
       }
       return error;
     });
-  const listedFolders = globbed.size > 0 || result.warnings.some(({ id }) => id === "empty-glob");
+  const emptyGlobs = result.warnings.filter(({ id }) => id === "empty-glob");
+  const listedFolders = globbed.size > 0 || emptyGlobs.length > 0;
+  const inPackage = ({ location }: esbuild.Message) => {
+    const source = graph.sources.get(fileBehind(location?.file ?? "") ?? "");
+    return source !== undefined && isInstalled(source);
+  };
+  graph.needsTree ||= emptyGlobs.some(inPackage);
+  // An import in its turn is awaited. `require` cannot wait, and a cycle of modules that esbuild
+  // starts on demand would wait for itself.
+  const importEarly = () => compileWith(api, { ...options, tree: { ...tree!, early: true } });
+  const awaits = tree && !tree.early && graph.needsTree;
   if (result instanceof Error) {
+    if (awaits && result.errors.some(({ text }) => /top-level await/.test(text))) {
+      return await importEarly();
+    }
+    // Deno may load what esbuild cannot, or never come to it.
+    graph.needsTree ||= result.errors.some((error) =>
+      error.detail?.code === "bundle-too-large" ||
+      (inPackage(error) && error.detail?.code !== "import-boundary")
+    );
     const problems = result.errors.slice(0, MOST_PROBLEMS).map((each) => problemOf(each, observer));
     return { graph, listedFolders, problems };
   }
 
-  const [map, code] = result.outputFiles;
-  if (code.contents.length > BUNDLE_LIMITS.bundleBytes) {
-    throw tooLarge(inMiB(BUNDLE_LIMITS.bundleBytes));
-  }
+  const [{ text: mapText }, code] = result.outputFiles;
+  const isTooLarge = code.contents.length > BUNDLE_LIMITS.bundleBytes;
+  graph.needsTree ||= isTooLarge && graph.installed.size > 0;
+  if (!tree && graph.needsTree) return { graph, listedFolders, problems: [] };
+  if (isTooLarge) throw tooLarge(inMiB(BUNDLE_LIMITS.bundleBytes));
+  if (awaits && /=__esm\(\{async\b/.test(code.text)) return await importEarly();
   if (!keepNames && renamesClass(code.text, graph.texts)) {
     return await compileWith(api, { ...options, keepNames: true });
   }
+  const map = readSourceMap(mapText, packages.zod.root);
+  const bound = bindComputedImports(code.text, map);
+  graph.needsTree ||= bound.files.length > 0;
   return {
     graph,
     listedFolders,
-    code: code.text + sourceMapComment(map.text, packages.zod.root),
+    code: bound.code + sourceMapComment(map),
     definesMain: await definesMain(api, {
       output: result.metafile.outputs["bundle.mjs"],
       entry: { path: entry.path, text: decodeSource(observer.read(entry.path)) },
@@ -93,20 +120,4 @@ function renamesClass(output: string, texts: string[]): boolean {
   );
   const renamed = output.matchAll(/\bclass _([\w$]+)|(?<![\w$])([\w$]+?)\d{1,3}=class\b/g);
   return renamed.some(([, inner, outer]) => written.has(inner ?? outer));
-}
-
-/** The options in the project's `deno.json` that change what code means. No tsconfig is read. */
-function tsconfigFor({ entry, observer }: GraphOptions): esbuild.TsconfigRaw {
-  if (entry.own || entry.package) return {};
-  const project = nearestConfig(observer, { names: DENO_CONFIGS, from: dirname(entry.path) });
-  const given = asConfig(project?.config.compilerOptions);
-  return {
-    compilerOptions: {
-      experimentalDecorators: given.experimentalDecorators === true,
-      jsx: /^(react-jsx|precompile)/.test(textAt(given, "jsx") ?? "") ? "react-jsx" : "react",
-      jsxImportSource: textAt(given, "jsxImportSource"),
-      jsxFactory: textAt(given, "jsxFactory"),
-      jsxFragmentFactory: textAt(given, "jsxFragmentFactory"),
-    },
-  };
 }

@@ -24,6 +24,10 @@ export function readConfig(observer: Observer, path: string): Config | undefined
   return parsed.get(bytes);
 }
 
+export function firstConfig(observer: Observer, paths: string[]): Config | undefined {
+  return paths.values().map((path) => readConfig(observer, path)).find(Boolean);
+}
+
 export function asConfig(value: unknown): Config {
   return typeof value === "object" && value !== null ? value as Config : {};
 }

@@ -1,14 +1,9 @@
-/**
- * Has Deno resolve and download npm packages into its own cache. `deno info` runs no code and no
- * install script, and it works in an empty folder, so no project's `.npmrc` or config steers it.
- */
-import { join } from "node:path";
+/** Has Deno resolve and download npm packages into its own cache. That runs no install script. */
 import { stripVTControlCharacters } from "node:util";
-import { cacheFolder } from "../base/cache_folder.ts";
-import { pruneUnused } from "../base/cache_files.ts";
-import { asConfig, type Config } from "./config_file.ts";
-import { BUNDLE_LIMITS } from "./limits.ts";
+import { kindOnDisk } from "../base/paths.ts";
+import type { Lock } from "./lock_file.ts";
 import { BundleError } from "./problem.ts";
+import { runDeno } from "./run_deno.ts";
 
 interface FetchedPackage {
   name: string;
@@ -32,9 +27,14 @@ interface Graph {
   >;
 }
 
-/** They are resolved together, so that they share peers. `lock` is the project's `deno.lock`. */
-export async function fetchPackages(specifiers: string[], lock: Config): Promise<Fetched> {
-  const graph = await askDeno(specifiers, lock);
+interface Options {
+  lock: Lock;
+  progress?(step: string): void;
+}
+
+/** They are resolved together, so that they share peers. */
+export async function fetchPackages(specifiers: string[], options: Options): Promise<Fetched> {
+  const graph = await askDeno(specifiers, options);
   if (typeof graph === "string") {
     return { requested: new Map(specifiers.map((each) => [each, failed(each, graph)])), all: [] };
   }
@@ -43,7 +43,7 @@ export async function fetchPackages(specifiers: string[], lock: Config): Promise
   const faulty = specifiers.filter((specifier) => moduleOf(specifier)?.error);
   if (faulty.length > 0) {
     // One bad name leaves the others unresolved too, and they should not take the blame.
-    const rest = await fetchPackages(specifiers.filter((each) => !faulty.includes(each)), lock);
+    const rest = await fetchPackages(specifiers.filter((each) => !faulty.includes(each)), options);
     for (const each of faulty) rest.requested.set(each, failed(each, moduleOf(each)!.error!));
     return rest;
   }
@@ -65,47 +65,46 @@ export async function fetchPackages(specifiers: string[], lock: Config): Promise
 }
 
 /** The module graph of a file that imports them all, or why there is none. */
-async function askDeno(specifiers: string[], lock: Config): Promise<Graph | string> {
-  pruneUnused(cacheFolder("fetch"));
-  const cwd = await Deno.makeTempDir({ dir: cacheFolder("fetch") });
-  try {
-    const imports = specifiers.map((specifier) => `import ${JSON.stringify(specifier)};`);
-    await Deno.writeTextFile(join(cwd, "imports.js"), imports.join("\n"));
-    await Deno.writeTextFile(join(cwd, "deno.lock"), JSON.stringify(pinsOf(lock)));
-    const { success, signal, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
-      args: ["info", "--json", "--quiet", "--no-config", "--node-modules-dir=none"]
-        .concat("--lock=deno.lock", "imports.js"),
-      cwd,
-      env: { DENO_NO_PACKAGE_JSON: "1", DENO_NO_UPDATE_CHECK: "1", NO_COLOR: "1" },
-      stdin: "null",
-      signal: AbortSignal.timeout(BUNDLE_LIMITS.fetchMs),
-    }).output();
-    const decoder = new TextDecoder();
-    if (success) return JSON.parse(decoder.decode(stdout));
-    return signal ? `it took over ${BUNDLE_LIMITS.fetchMs / 1000}s` : decoder.decode(stderr);
-  } finally {
-    await Deno.remove(cwd, { recursive: true });
-  }
-}
-
-/**
- * A lock file's npm versions and hashes. Left out are the addresses, by which it could name any
- * host, and any name that could lead out of Deno's cache.
- */
-function pinsOf({ version, specifiers, npm }: Config): Config {
-  if (version !== "4" && version !== "5") return { version: "5" };
-  const requests = Object.entries(asConfig(specifiers)).filter(([name]) => name.startsWith("npm:"));
-  const pins = Object.entries(asConfig(npm))
-    .filter(([id]) => /^(@[\w~-][\w.~-]*\/)?[\w~-][\w.~-]*@\d[\w.+@~-]*$/.test(id))
-    .map(([id, pin]) => [id, { ...asConfig(pin), tarball: undefined }]);
-  return { version, specifiers: Object.fromEntries(requests), npm: Object.fromEntries(pins) };
+async function askDeno(specifiers: string[], { lock, progress }: Options): Promise<Graph | string> {
+  let downloads = 0;
+  const subject = specifiers[0] + (specifiers.length > 1 ? " and more" : "");
+  const run = (...command: string[]) =>
+    runDeno(
+      [...command, "--no-config", "--node-modules-dir=none", "--lock=deno.lock"]
+        .concat(`--frozen=${lock.frozen}`, "imports.js"),
+      {
+        files: {
+          "imports.js": specifiers.map((each) => `import ${JSON.stringify(each)};`).join("\n"),
+          "deno.lock": JSON.stringify(lock.pins),
+        },
+        onDownload: () => progress?.(`downloading ${subject} (package ${++downloads})`),
+      },
+    );
+  const info = await run("info", "--json");
+  if ("failure" in info) return info.failure;
+  const graph: Graph = JSON.parse(info.output);
+  // `deno info` says nothing of a download that failed, nor whether the lock was out of date.
+  const isAbsent = ({ localPath }: { localPath?: string }) => !localPath || !kindOnDisk(localPath);
+  if (graph.modules.some(({ error }) => error)) return graph;
+  if (!lock.frozen && !Object.values(graph.npmPackages).some(isAbsent)) return graph;
+  const cached = await run("cache");
+  return "failure" in cached ? cached.failure : graph;
 }
 
 function failed(specifier: string, cause: string): BundleError {
   const reason = stripVTControlCharacters(cause).replace(/^error: |\n\s+at .*/g, "");
+  if (/lockfile is out of date/i.test(reason)) {
+    return new BundleError(
+      "package-unavailable",
+      `cannot fetch ${specifier}: the lock file is frozen, and does not pin all that is imported`,
+      "update it with `deno install --frozen=false`",
+    );
+  }
   return new BundleError(
     "package-unavailable",
     `cannot fetch ${specifier}: ${reason.replace(/\s+/g, " ").trim()}`,
-    "check its name and version, and that the registry can be reached",
+    /checksum|integrity/i.test(reason)
+      ? "the lock file and the registry disagree about its contents; find out which has changed"
+      : "check its name and version, and that the registry can be reached",
   );
 }

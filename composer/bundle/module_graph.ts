@@ -3,41 +3,51 @@
  * is handed its contents, so it opens no source itself.
  */
 import { isBuiltin } from "node:module";
-import { dirname, extname } from "node:path";
+import { dirname, extname, relative } from "node:path";
 import type * as esbuild from "esbuild";
-import type { Judge, Take } from "./boundary.ts";
-import { textAt } from "./config_file.ts";
-import { decodeSource } from "./decode_source.ts";
-import { hasSideEffects } from "./package_files.ts";
 import { isWithin } from "../base/paths.ts";
+import type { Judge, Take } from "./boundary.ts";
+import {
+  type CompilerOptions,
+  compilerOptionsFor,
+  compileWithDeno,
+  needsDeno,
+} from "./compiler_options.ts";
+import { decodeSource } from "./decode_source.ts";
+import * as generate from "./generated.ts";
+import { idOf, needsBundling } from "./installed.ts";
+import { isCode, isEsm, loaderFor, unsupported } from "./module_kind.ts";
+import { hasSideEffects, type Package } from "./package_files.ts";
+import { isPackageName } from "./package_specifier.ts";
 import { META_SPECIFIER, metaModule, type Module, prepareSource } from "./prepare_source.ts";
 import { BundleError } from "./problem.ts";
-import { nearestConfig } from "./project.ts";
 import { ESM_MARK, GENERATED } from "./reported_paths.ts";
-import { nativeAddon, resolveImport, type Source, type Surroundings } from "./resolver.ts";
+import { resolveImport, type Source, type Surroundings } from "./resolver.ts";
+import { escapePath, IN_TREE, placeInTree } from "./tree_imports.ts";
 
-const CODE_LOADERS = new Map<string, esbuild.Loader>([
-  [".ts", "ts"],
-  [".mts", "ts"],
-  [".cts", "ts"],
-  [".tsx", "tsx"],
-  [".js", "js"],
-  [".mjs", "js"],
-  [".cjs", "js"],
-  [".jsx", "jsx"],
-]);
-const DATA_LOADERS = new Map<string, esbuild.Loader>([
-  ["json", "json"],
-  ["text", "text"],
-  ["bytes", "binary"],
-]);
+/** Installed packages are left to the PD's Deno, which loads them from a tree. */
+export interface FromTree {
+  /** The roots of the packages that were seen to import the SDK, which only a bundle holds. */
+  bundled: ReadonlySet<string>;
+  /** They are imported before the bundle's own modules run, instead of in their turn. */
+  early?: boolean;
+}
 
 export interface GraphOptions extends Surroundings {
   entry: Source;
+  /** The entry is a PD's `main`. */
+  main: boolean;
   judge: Judge;
   /** The files that `import("./folder/" + name)` reaches, which esbuild knows by their own names. */
   globbed: Set<string>;
+  tree?: FromTree;
 }
+
+/** By these a package's code finds files or modules as it runs. */
+const LOOKS_AROUND =
+  /\b(__dirname|__filename|import\s*\.\s*meta|require\.(resolve|cache|extensions)|module\.(filename|paths))\b/;
+/** By these any code finds packages as it runs. */
+const FINDS_PACKAGES = /\b(createRequire|import\.meta\.resolve|Worker)\s*\(/;
 
 export class ModuleGraph {
   readonly takes = new Map<string, Take>();
@@ -45,47 +55,92 @@ export class ModuleGraph {
   readonly sources = new Map<string, Source>();
   /** The text of every module that is not Bulkhead's own. */
   readonly texts: string[] = [];
+  /** The installed packages that were imported, and the names that the user's files gave them. */
+  readonly installed = new Set<Package>();
+  readonly named = new Map<string, Package>();
+  readonly usersOfSdk = new Set<string>();
+  /** The code would not behave as under Deno with its packages in the bundle. */
+  needsTree = false;
+  /** The entry, if the PD's Deno will load it from the tree. */
+  mainInTree?: string;
+  readonly compilerOptions: CompilerOptions;
   #options: GraphOptions;
+  #texts = new Map<string, string>();
+  #staysBundled = new Map<string, boolean>();
 
   constructor(options: GraphOptions) {
     this.#options = options;
+    this.compilerOptions = this.#compilerOptionsOf(options.entry) ?? {};
   }
 
   get plugin(): esbuild.Plugin {
     return { name: "bulkhead", setup: (build) => this.#setUp(build) };
   }
 
+  /** The entry's place in the tree, as a bundle names it. */
+  get entryInTree(): string | undefined {
+    const { entry, main } = this.#options;
+    return main ? this.#inTree(entry) : undefined;
+  }
+
   #setUp(build: esbuild.PluginBuild): void {
     const filter = /^/;
     build.onResolve({ filter }, (args) => reporting(() => this.#resolve(args)));
     build.onLoad({ filter, namespace: "file" }, (args) => reporting(() => this.#load(args)));
-    build.onLoad({ filter, namespace: GENERATED }, (args) => ({ contents: args.pluginData }));
+    build.onLoad({ filter, namespace: GENERATED }, ({ pluginData: { contents, importer } }) => (
+      { contents, pluginData: importer }
+    ));
   }
 
   #resolve(args: esbuild.OnResolveArgs): esbuild.OnResolveResult {
-    if (args.kind === "entry-point") return this.#link(this.#options.entry, args);
+    const { path: specifier, kind } = args;
+    if (kind === "entry-point") return this.#link(this.#options.entry, args);
+    if (args.namespace === GENERATED) {
+      if (specifier.startsWith(IN_TREE)) return { external: true };
+      const inline = specifier.startsWith(generate.INLINE);
+      if (inline) return generated(specifier, specifier.slice(generate.INLINE.length));
+    }
     const importer: Source = args.pluginData;
-    if (args.path === META_SPECIFIER) {
+    if (specifier === META_SPECIFIER) {
       return generated(`meta of ${importer.path}`, metaModule(this.#moduleOf(importer)));
     }
-    if (args.kind === "require-resolve") return { path: args.path, external: true };
-    const required = args.kind === "require-call";
-    const found = resolveImport({ specifier: args.path, importer, required }, this.#options);
+    if (kind === "require-resolve") {
+      this.#canBundle(specifier, importer);
+      return { external: true };
+    }
+    if (importer.package && /^bulkhead(\/|$)/.test(specifier)) {
+      this.usersOfSdk.add(importer.package.root);
+    }
+    const required = kind === "require-call";
+    const found = resolveImport({ specifier, importer, required }, this.#options);
     switch (found.kind) {
       case "file":
+        this.#note(found.source, { specifier, importer });
         return this.#link(found.source, args);
       case "pending":
         return { external: true };
       case "external":
+        if (found.specifier === "node:module" && args.namespace === "file" && !required) {
+          const wrapped = this.#wrapCreateRequire(importer);
+          if (wrapped) return wrapped;
+        }
         return { path: found.specifier, external: true, sideEffects: !isBuiltin(found.specifier) };
       case "missing": {
         // Whether a file exists outside the boundary is not a plugin's to learn.
         if (found.sought) this.#admit(found.sought, "absent");
-        if (args.kind === "import-statement") throw found.refusal;
+        if (kind === "import-statement") throw found.refusal;
         const code = required ? "MODULE_NOT_FOUND" : "ERR_MODULE_NOT_FOUND";
-        return generated(`${code} ${found.refusal.message}`, failing(found.refusal, code));
+        return generated(`${code} ${found.refusal.message}`, generate.failing(found.refusal, code));
       }
     }
+  }
+
+  #note(source: Source, { specifier, importer }: { specifier: string; importer: Source }): void {
+    if (!isInstalled(source) || source.package.root === importer.package?.root) return;
+    this.installed.add(source.package);
+    const [written = "", name = ""] = /^(?:npm:)?((?:@[^/]+\/)?[^/@]+)[^/]*/.exec(specifier) ?? [];
+    if (isInstalled(importer) || !isPackageName(name)) return;
+    for (const each of [written, name]) this.named.set(each, source.package);
   }
 
   #link(source: Source, args: esbuild.OnResolveArgs): esbuild.OnResolveResult {
@@ -93,27 +148,119 @@ export class ModuleGraph {
     const isData = args.with.type !== undefined || loader === "json";
     const isEntry = args.kind === "entry-point";
     this.#admit(source, isData ? "data" : isEntry ? "entry" : "code");
+    if (isEntry && isInstalled(source)) this.installed.add(source.package);
+    const inTree = isData ? undefined : isEntry ? this.entryInTree : this.#inTree(source);
+    if (inTree) return this.#leaveToTree(inTree, { source, kind: args.kind });
+    if (extname(source.path) === ".node" && args.kind === "require-call") {
+      return { path: source.path, external: true };
+    }
     if (!loader || (isEntry && isData)) throw unsupported(source.path, isEntry);
+
+    // A package's word that its modules have no effects is for bundlers, and Deno ignores it.
+    const isPure = source.package && (source.own || (isInstalled(source) && !this.#options.tree)) &&
+      !hasSideEffects(source.package, source.path);
+    if (isPure && !source.own && this.#importsForEffect(args)) this.needsTree = true;
     const marked = !isData && !this.#options.globbed.has(source.path) &&
       this.#moduleOf(source).isEsm;
-    return {
-      path: marked ? source.path + ESM_MARK : source.path,
-      sideEffects: !source.package || hasSideEffects(source.package, source.path),
-      pluginData: source,
-    };
+    const path = marked ? source.path + ESM_MARK : source.path;
+    return { path, sideEffects: !isPure, pluginData: source };
   }
 
-  #load(args: esbuild.OnLoadArgs): esbuild.OnLoadResult {
+  #importsForEffect({ path, pluginData }: esbuild.OnResolveArgs): boolean {
+    const text = this.#texts.get((pluginData as Source | undefined)?.path ?? "") ?? "";
+    return new RegExp(`\\bimport\\s*["']${RegExp.escape(path)}["']`).test(text);
+  }
+
+  /** The specifier of a file that is to be loaded from the tree. */
+  #inTree(source: Source): string | undefined {
+    const { tree, packages, entry, main, observer } = this.#options;
+    // Deno takes no TypeScript from a package.
+    if (!tree || !isInstalled(source) || /\.([cm]?ts|[jt]sx)$/.test(source.path)) return;
+    const { root } = source.package;
+    if (!this.#staysBundled.has(root)) {
+      const stays = (!main && root === entry.package?.root) ||
+        /\bfrom\s*["']bulkhead["'/]/.test(decodeSource(observer.read(source.path))) ||
+        needsBundling(source.package, this.#options, tree.bundled);
+      this.#staysBundled.set(root, stays);
+    }
+    if (this.#staysBundled.get(root)) return;
+    const id = idOf(source.package, this.#options);
+    const place = placeInTree({ id, name: packages.nameOf(source.package) });
+    return IN_TREE + escapePath(`${place}/${relative(root, source.path)}`);
+  }
+
+  #leaveToTree(
+    specifier: string,
+    { source, kind }: { source: Source; kind: esbuild.ImportKind },
+  ): esbuild.OnResolveResult {
+    this.needsTree = true;
+    if (kind === "entry-point") {
+      this.mainInTree = source.path;
+      const contents = isEsm(source.path, this.#options)
+        ? `await import(${JSON.stringify(specifier)});`
+        : generate.requireFromTree(specifier, { isMain: true });
+      return generated(`run ${specifier}`, contents);
+    }
+    if (kind === "require-call") {
+      return generated(`require ${specifier}`, generate.requireFromTree(specifier));
+    }
+    return kind === "dynamic-import" || this.#options.tree!.early
+      ? { path: specifier, external: true }
+      : generated(`import ${specifier}`, generate.importInTurn(specifier));
+  }
+
+  /** What a file requires through `createRequire` is bundled too, where it can be. */
+  #wrapCreateRequire(importer: Source): esbuild.OnResolveResult | undefined {
+    const specifiers = generate.requiredByName(this.#texts.get(importer.path) ?? "")
+      .filter((specifier) => this.#canBundle(specifier, importer));
+    if (specifiers.length === 0) return;
+    const contents = generate.moduleWithBundled(importer.path, specifiers);
+    return generated(`node:module of ${importer.path}`, contents, importer);
+  }
+
+  /** If not, the `require` is left to run time, and to the PD's grants. */
+  #canBundle(specifier: string, importer: Source): boolean {
+    try {
+      const found = resolveImport({ specifier, importer, required: true }, this.#options);
+      if (found.kind !== "file") return false;
+      this.#note(found.source, { specifier, importer });
+      const loader = loaderFor(found.source, {});
+      const take = takeOf(found.source, loader === "json" ? "data" : "code");
+      return loader !== undefined && (found.source.own || !this.#options.judge(take));
+    } catch (error) {
+      if (error instanceof BundleError) return false;
+      throw error;
+    }
+  }
+
+  async #load(args: esbuild.OnLoadArgs): Promise<esbuild.OnLoadResult> {
     const source: Source = args.pluginData ?? this.#admitGlobbed(args);
+    const { path } = source;
     const loader = loaderFor(source, args.with);
-    if (!loader) return { contents: failing(unsupported(source.path), "MODULE_NOT_FOUND") };
-    this.sources.set(source.path, source);
-    const bytes = this.#options.observer.read(source.path);
+    if (!loader) return { contents: generate.failing(unsupported(path), "MODULE_NOT_FOUND") };
+    this.sources.set(path, source);
+    const bytes = this.#options.observer.read(path);
     if (loader === "binary") return { contents: bytes, loader };
     const text = decodeSource(bytes);
     if (loader === "text" || loader === "json") return { contents: text, loader };
-    if (!source.own) this.texts.push(text);
-    return { contents: prepareSource(text, this.#moduleOf(source)), loader, pluginData: source };
+    if (!source.own) {
+      this.texts.push(text);
+      this.#texts.set(path, text);
+      this.needsTree ||= FINDS_PACKAGES.test(text) ||
+        (isInstalled(source) && LOOKS_AROUND.test(text));
+    }
+    const contents = prepareSource(text, this.#moduleOf(source));
+    const options = loader === "js" ? undefined : this.#compilerOptionsOf(source);
+    if (options && needsDeno({ path, text, options }, this.compilerOptions)) {
+      const compiled = await compileWithDeno({ path, text: contents, options });
+      return { contents: compiled, loader: "js", pluginData: source };
+    }
+    return { contents, loader, pluginData: source };
+  }
+
+  #compilerOptionsOf(source: Source): CompilerOptions | undefined {
+    if (source.own || isInstalled(source)) return;
+    return compilerOptionsFor(this.#options.observer, dirname(source.path));
   }
 
   /** esbuild lists the folder itself, and asks for each file without resolving it. */
@@ -124,15 +271,15 @@ export class ModuleGraph {
     const owner = this.sources.values().map((source) => source.package)
       .find((owner) => owner && isWithin(real, owner.root));
     const source = { path: real, package: owner };
-    const isCode = CODE_LOADERS.has(extname(real)) && !attributes.type;
-    this.#admit(source, isCode ? "code" : "data");
+    this.needsTree ||= isInstalled(source);
+    this.#admit(source, isCode(real) && !attributes.type ? "code" : "data");
     globbed.add(real);
     return source;
   }
 
-  #admit({ path, package: owner, own }: Source, as: Take["as"]): void {
-    if (own) return;
-    const take = { path, as, package: owner && { root: owner.root, local: owner.local } };
+  #admit(source: Source, as: Take["as"]): void {
+    if (source.own) return;
+    const take = takeOf(source, as);
     const refusal = this.#options.judge(take);
     if (refusal) {
       this.refused.push([take, refusal.message]);
@@ -142,57 +289,29 @@ export class ModuleGraph {
   }
 
   #moduleOf({ path }: Source): Module {
-    return { path, isEntry: path === this.#options.entry.path, isEsm: this.#isEsm(path) };
-  }
-
-  /** As in Deno, the user's files are ES modules unless they say otherwise, and a package's not. */
-  #isEsm(path: string): boolean {
-    const extension = extname(path);
-    if (/^\.[cm][jt]s$/.test(extension)) return extension[1] === "m";
-    if (/^\.tsx?$/.test(extension)) return true;
-    const { observer, packages } = this.#options;
-    const scope = nearestConfig(observer, { names: ["package.json"], from: dirname(path) });
-    const type = textAt(scope?.config, "type");
-    return type ? type === "module" : !packages.owning(path) && !this.#looksLikeCommonJs(path);
-  }
-
-  #looksLikeCommonJs(path: string): boolean {
-    const text = decodeSource(this.#options.observer.read(path));
-    return /\b(module\.exports|exports\.\w+\s*=|require\s*\()/.test(text) &&
-      !/^[ \t]*(import\s*[\w{*"']|export\s)|\bimport\.meta\b/m.test(text);
+    return { path, isEntry: path === this.#options.entry.path, isEsm: isEsm(path, this.#options) };
   }
 }
 
-function loaderFor(source: Source, attributes: Record<string, string>): esbuild.Loader | undefined {
-  if (attributes.type !== undefined) return DATA_LOADERS.get(attributes.type);
-  const extension = extname(source.path);
-  if (extension === ".json") return "json";
-  return extension === "" && source.package?.local === false ? "js" : CODE_LOADERS.get(extension);
+export function isInstalled(source: Source): source is Source & { package: Package } {
+  return source.package?.local === false && !source.own;
 }
 
-function unsupported(path: string, isEntry = false): BundleError {
-  if (extname(path) === ".node") return nativeAddon(path);
-  return new BundleError(
-    "unsupported-import",
-    `${path} is not TypeScript or JavaScript`,
-    isEntry ? undefined : 'import data `with { type: "json" }`, "text" or "bytes"',
-  );
+function takeOf({ path, package: owner }: Source, as: Take["as"]): Take {
+  return { path, as, package: owner && { root: owner.root, local: owner.local } };
 }
 
-function generated(path: string, contents: string): esbuild.OnResolveResult {
-  return { path, namespace: GENERATED, pluginData: contents };
-}
-
-/** A module that fails only if it is run, as the `require` or `import()` would under Deno. */
-function failing({ message }: BundleError, code: string): string {
-  return `module.exports = null;
-    throw Object.assign(new Error(${JSON.stringify(message)}), { code: "${code}" });`;
+/** `importer` is the file for which its own imports are resolved. */
+function generated(path: string, contents: string, importer?: Source): esbuild.OnResolveResult {
+  return { path, namespace: GENERATED, pluginData: { contents, importer } };
 }
 
 /** Hands a failure to esbuild, which gives it the position of the import. */
-function reporting<T>(step: () => T): T | { errors: esbuild.PartialMessage[] } {
+async function reporting<T>(
+  step: () => T | Promise<T>,
+): Promise<T | { errors: esbuild.PartialMessage[] }> {
   try {
-    return step();
+    return await step();
   } catch (error) {
     const { message } = error as Error;
     const detail = error instanceof BundleError

@@ -2,14 +2,17 @@
  * A build sees the disk only through an `Observer`, which notes each answer, "nothing there"
  * included. While all those answers hold, building again would give the same result.
  */
+import { dirname } from "node:path";
 import { digest } from "../base/digest.ts";
 import { BUNDLE_LIMITS, inMiB, tooLarge } from "./limits.ts";
-import { isWithin } from "../base/paths.ts";
+import { isWithinAny } from "../base/paths.ts";
 
 export interface Observations {
   /** Where each path led: a real path, with a closing slash for a folder, or "" for nowhere. */
   places: [path: string, place: string][];
   contents: [path: string, hash: string, stamp: string][];
+  /** When each folder that was listed last gained, lost or replaced an entry. */
+  listings: [path: string, changed: number][];
 }
 
 /** The coarsest clock of a file system. Within one tick, a second edit leaves the same times. */
@@ -19,7 +22,14 @@ export class Observer {
   #places = new Map<string, string>();
   #contents = new Map<string, { bytes: Uint8Array<ArrayBuffer>; stamp: string }>();
   #fixedFolders = new Set<string>();
+  #listings = new Map<string, { entries: Deno.DirEntry[]; changed: number }>();
   #bytesRead = 0;
+  #hides: (path: string) => boolean;
+
+  /** A path that it `hides` leads nowhere. */
+  constructor(hides: (path: string) => boolean = () => false) {
+    this.#hides = hides;
+  }
 
   /** The real path of the regular file at `path`. A pipe or a device is never opened. */
   file(path: string): string | undefined {
@@ -48,13 +58,31 @@ export class Observer {
     return bytes;
   }
 
-  /** Declares that a folder never changes, as one version of a fetched package does not. */
+  /** The entries of a folder by name, or none if it cannot be listed. */
+  list(folder: string): Deno.DirEntry[] {
+    let known = this.#listings.get(folder);
+    if (!known) {
+      this.#listings.set(folder, known = { entries: [], changed: changeOf(folder) });
+      try {
+        known.entries = [...Deno.readDirSync(folder)].sort((a, b) => a.name < b.name ? -1 : 1);
+      } catch { /* Nothing can be imported from there. */ }
+    }
+    return known.entries;
+  }
+
+  /** When a folder that was listed last changed. */
+  changed(folder: string): number {
+    return this.#listings.get(folder)!.changed;
+  }
+
+  /** Declares that what a folder holds never changes, as with one version of a fetched package. */
   fix(folder: string): void {
+    this.#place(folder);
     this.#fixedFolders.add(folder);
   }
 
   isFixed(path: string): boolean {
-    return this.#fixedFolders.values().some((folder) => isWithin(path, folder));
+    return isWithinAny(dirname(path), this.#fixedFolders);
   }
 
   async observations(): Promise<Observations> {
@@ -62,17 +90,24 @@ export class Observer {
     for (const [path, { bytes, stamp }] of this.#contents) {
       if (!this.isFixed(path)) contents.push([path, await digest(bytes), stamp]);
     }
-    return { places: [...this.#places].filter(([path]) => !this.isFixed(path)), contents };
+    return {
+      places: [...this.#places].filter(([path]) => !this.isFixed(path)),
+      contents,
+      listings: [...this.#listings].map(([path, { changed }]) => [path, changed]),
+    };
   }
 
   #place(path: string): string {
+    if (this.#hides(path)) return "";
     let place = this.#places.get(path);
     if (place === undefined) this.#places.set(path, place = placeOf(path));
     return place;
   }
 }
 
-export async function stillHold({ places, contents }: Observations): Promise<boolean> {
+export async function stillHold({ places, contents, listings }: Observations): Promise<boolean> {
+  // An earlier release's recipe has no listings.
+  if (!listings || listings.some(([path, changed]) => changeOf(path) !== changed)) return false;
   if (places.some(([path, place]) => placeOf(path) !== place)) return false;
   for (const observed of contents) {
     const [path, hash, stamp] = observed;
@@ -101,6 +136,14 @@ export async function stampIfContent(
 function stampOf({ ctime, mtime, size, ino }: Deno.FileInfo): string {
   if (!ctime || Date.now() - ctime.getTime() < TICK_MS) return "";
   return `${ino}:${size}:${ctime.getTime()}:${mtime?.getTime()}`;
+}
+
+function changeOf(folder: string): number {
+  try {
+    return Deno.statSync(folder).ctime?.getTime() ?? 0;
+  } catch {
+    return -1;
+  }
 }
 
 function placeOf(path: string): string {

@@ -5,10 +5,20 @@ import { STANDARD_PLUGINS } from "./standard_plugins.ts";
 
 export const LOADER: string = ownFile("runtime/loader.ts");
 
+/** What a spawned PD's `code` gets for `zod`. */
+export const ZOD: string = ownFile("runtime/spawned_zod.ts");
+
 /** What a plugin may import from Bulkhead, and the file behind each name. */
 export const OWN_MODULES: ReadonlyMap<string, string> = new Map([
   ["bulkhead", "plugins/sdk/mod.ts"],
   ...STANDARD_PLUGINS.map((name) => [`bulkhead/${name}`, `plugins/${name}/mod.ts`] as const),
+]);
+
+/** Entries that are Bulkhead's own, besides the standard plugins. */
+export const OWN_ENTRIES: ReadonlySet<string> = new Set([
+  LOADER,
+  ZOD,
+  ...OWN_MODULES.values().map((path) => ownFile(path)),
 ]);
 
 const OWN_FOLDERS = [ownFile("plugins"), ownFile("runtime"), ownFile("schemas")];

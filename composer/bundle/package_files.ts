@@ -1,6 +1,6 @@
 /** Which file a path into a package means. As in Deno, `browser` and `module` are not read. */
 import { basename, join, matchesGlob, relative } from "node:path";
-import { asConfig, type Config, readConfig, textAt } from "./config_file.ts";
+import { type Config, readConfig, textAt } from "./config_file.ts";
 import type { Observer } from "./observations.ts";
 import { lookUpPackageMap } from "./package_map.ts";
 
@@ -46,11 +46,4 @@ export function hasSideEffects(
     const name = pattern.includes("/") ? relative(root, path) : basename(path);
     return matchesGlob(name, pattern.replace(/^\.\//, ""));
   });
-}
-
-/** It is compiled when it is installed, or it comes with a binary package for each platform. */
-export function isNativeAddon(observer: Observer, { root, manifest }: Package): boolean {
-  const optional = Object.keys(asConfig(manifest.optionalDependencies));
-  return observer.file(join(root, "binding.gyp")) !== undefined ||
-    optional.some((name) => /\blinux-(x64|arm64)\b/.test(name));
 }

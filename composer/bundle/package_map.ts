@@ -12,7 +12,13 @@ interface Query {
 }
 
 export function lookUpPackageMap(map: unknown, { key, required }: Query): string | undefined {
-  const conditions = ["deno", "node", required ? "require" : "import", "default"];
+  const conditions = [...required ? ["require"] : ["deno", "import"], "node", "module-sync"]
+    .concat("default");
+  // Deno's own `require` would fail where only the `deno` condition leads on.
+  return lookUp(map, key, conditions) ?? lookUp(map, key, [...conditions, "deno"]);
+}
+
+function lookUp(map: unknown, key: string, conditions: string[]): string | undefined {
   const hasKeys = Object.keys(asConfig(map)).some((name) => /^[.#]/.test(name));
   const targets = hasKeys ? asConfig(map) : { ".": map };
   if (Object.hasOwn(targets, key)) return choose(targets[key], conditions) ?? undefined;

@@ -11,6 +11,11 @@ export interface PackageSpecifier {
 
 const SPECIFIER = /^(?:(npm|jsr):\/?)?((?:@[\w~-][\w.~-]*\/)?[\w~-][\w.~-]*)(?:@([^/]+))?(\/.*)?$/;
 
+/** Whether this can be a folder's name in `node_modules`, and nothing more. */
+export function isPackageName(name: string): boolean {
+  return SPECIFIER.exec(name)?.[2] === name;
+}
+
 /** Reads `NAME/path`, `npm:NAME@RANGE/path` or `jsr:@SCOPE/NAME@RANGE/path`. */
 export function parsePackageSpecifier(specifier: string): PackageSpecifier {
   const [, scheme, name, range, subpath = ""] = SPECIFIER.exec(specifier) ?? [];

@@ -13,12 +13,20 @@ export const DEFINES = {
   "__filename": "__filename_",
 };
 
-/** What those names, and a `require` that could not be followed, mean everywhere else. */
-export const BANNER = "var __import_meta=import.meta,__require_main,require=id=>{" +
-  "const found=globalThis.process.getBuiltinModule(id);if(found)return found;" +
-  "throw Object.assign(new Error(`Cannot find module '${id}': `+(id.endsWith('.node')?" +
-  "'a native addon would run outside the sandbox':'it is not in the bundle'))," +
-  "{code:'MODULE_NOT_FOUND'})};";
+/** What those names mean everywhere else, and a `require` of one of Node's modules. */
+const BANNER = "var __import_meta=import.meta,__require_main,__loaded={}," +
+  "require=id=>globalThis.process.getBuiltinModule(id);";
+
+/** A script looks at `process.argv[1]` or `Deno.mainModule` to learn whether it is the program. */
+export function bannerFor(main?: { path: string; inTree?: string }): string {
+  if (!main) return BANNER;
+  const url = main.inTree
+    ? `import.meta.resolve(${JSON.stringify(main.inTree)})`
+    : JSON.stringify(pathToFileURL(main.path).href);
+  return `${BANNER}Object.defineProperty(globalThis.Deno,"mainModule",{value:${url}});` +
+    "Object.defineProperty(globalThis.process.argv,1,{writable:true,value:" +
+    "globalThis.decodeURIComponent(new globalThis.URL(globalThis.Deno.mainModule).pathname)});";
+}
 
 /** The import by which a module gets its own `import.meta`. */
 export const META_SPECIFIER = "bulkhead-meta:";

@@ -4,7 +4,7 @@
  */
 import { dirname, join, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { asConfig, type Config, readConfig, textAt } from "./config_file.ts";
+import { asConfig, type Config, firstConfig, readConfig, textAt } from "./config_file.ts";
 import type { Observer } from "./observations.ts";
 import { isWithin, upwardFrom } from "../base/paths.ts";
 import { BundleError } from "./problem.ts";
@@ -55,6 +55,12 @@ export function findDependency(
   }
 }
 
+/** The names that a `package.json` depends on. Only a project's own `devDependencies` count. */
+export function dependencyNames(manifest: Config, { dev }: { dev: boolean }): string[] {
+  return DEPENDENCY_KEYS.filter((key) => dev || key !== "devDependencies")
+    .flatMap((key) => Object.keys(asConfig(manifest[key])));
+}
+
 export function declaredIn(manifest: Config | undefined, name: string): string | undefined {
   for (const key of DEPENDENCY_KEYS) {
     const wanted = textAt(manifest?.[key], name);
@@ -74,10 +80,6 @@ export function nearestConfig(
 }
 
 export const DENO_CONFIGS = ["deno.json", "deno.jsonc"];
-
-function firstConfig(observer: Observer, paths: string[]): Config | undefined {
-  return paths.values().map((path) => readConfig(observer, path)).find(Boolean);
-}
 
 function importMapIn(
   observer: Observer,

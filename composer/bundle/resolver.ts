@@ -6,10 +6,9 @@ import { isBuiltin } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { ownFile } from "../base/root.ts";
-import { asConfig, textAt } from "./config_file.ts";
 import type { Observer } from "./observations.ts";
 import { isOwn, OWN_MODULES } from "./own_files.ts";
-import { exportedPath, isNativeAddon, type Package, probe } from "./package_files.ts";
+import { exportedPath, type Package, probe } from "./package_files.ts";
 import { lookUpPackageMap } from "./package_map.ts";
 import { parsePackageSpecifier } from "./package_specifier.ts";
 import type { Packages } from "./packages.ts";
@@ -45,14 +44,20 @@ type Resolution =
 export interface Surroundings {
   observer: Observer;
   packages: Packages;
+  /** The code is an existing program, so it shares the project's zod with its packages. */
+  anyZod?: boolean;
+  /** For a spawned plugin: the only packages that the user's files may import, by name. */
+  allowed?: ReadonlyMap<string, Package>;
 }
 
 export function resolveImport(request: Import, around: Surroundings): Resolution {
-  const { specifier, importer } = request;
-  if (/^bulkhead(\/|$)/.test(specifier)) return resolveOwn(specifier, around);
-  const isUsers = !isOwn(importer.path) && !around.packages.owning(importer.path);
-  const mapped = isUsers && mapImport(around.observer, { specifier, importer: importer.path });
-  return resolveMapped({ ...request, specifier: mapped || specifier }, around);
+  if (/^bulkhead(\/|$)/.test(request.specifier)) return resolveOwn(request.specifier, around);
+  return resolveMapped({ ...request, specifier: mapped(request, around) }, around);
+}
+
+function mapped({ specifier, importer: { path } }: Import, around: Surroundings): string {
+  const isUsers = !isOwn(path) && !around.packages.owning(path) && !around.allowed?.has(specifier);
+  return isUsers && mapImport(around.observer, { specifier, importer: path }) || specifier;
 }
 
 function resolveMapped(request: Import, around: Surroundings): Resolution {
@@ -119,17 +124,42 @@ function resolvePrivate(request: Import, around: Surroundings): Resolution {
   return resolveMapped({ ...request, specifier: target, importer: origin }, around);
 }
 
+/** The package that a specifier names, after the import map. */
+export function findPackage(
+  request: Import,
+  around: Surroundings,
+): Package | "pending" | undefined {
+  const specifier = mapped(request, around);
+  const isPackage = /^(npm:|jsr:|[^./#][^:]*$)/.test(specifier);
+  return isPackage ? packageFor({ ...request, specifier }, around) : undefined;
+}
+
+function packageFor(request: Import, around: Surroundings): Package | "pending" | undefined {
+  const { specifier, importer } = request;
+  const { packages, anyZod, allowed } = around;
+  const wanted = parsePackageSpecifier(specifier);
+  const { name } = wanted;
+  if (isOwn(importer.path)) return name === "zod" ? packages.zod : undefined;
+  if (allowed && !importer.package) {
+    return allowed.get(name) ?? (name === "zod" ? packages.zod : undefined);
+  }
+  return packages.find(wanted, { from: dirname(importer.path), anyZod }) ??
+    (specifier.includes(":") ? packages.fetched(wanted) : undefined);
+}
+
 function resolvePackage(request: Import, around: Surroundings): Resolution {
   const { specifier, importer, required } = request;
-  const { observer, packages } = around;
-  const wanted = parsePackageSpecifier(specifier);
-  const { name, subpath } = wanted;
+  const { observer, packages, allowed } = around;
+  const { name, subpath } = parsePackageSpecifier(specifier);
   // Whatever a registry has under this name is not the SDK that this composer speaks with.
   if (name === "bulkhead") return resolveOwn(name + subpath, around);
-  const found = isOwn(importer.path)
-    ? name === "zod" ? packages.zod : undefined
-    : packages.find(wanted, dirname(importer.path)) ??
-      (specifier.includes(":") ? packages.fetched(wanted) : undefined);
+  const found = packageFor(request, around);
+  if (!found && allowed && !importer.package) {
+    return missing(
+      `the template does not let a plugin import "${name}"`,
+      `it can import ${["bulkhead", "zod", ...allowed.keys()].join(", ")} and node: modules`,
+    );
+  }
   if (found === "pending") return { kind: "pending" };
   if (!found) {
     return missing(
@@ -137,32 +167,12 @@ function resolvePackage(request: Import, around: Surroundings): Resolution {
       `import "npm:${specifier}", or add the package to deno.json or package.json`,
     );
   }
-  if (isNativeAddon(observer, found)) {
-    const refusal = nativeAddon(`the package ${name}`);
-    if (isOptional(name, importer.package)) return { kind: "missing", refusal };
-    throw refusal;
-  }
   const path = exportedPath(found, { subpath, required });
   if (!path) return missing(`the package ${name} does not export ".${subpath}"`);
   return resolveFile({ path, package: found, own: found === packages.zod }, {
     specifier,
     observer,
   });
-}
-
-/** A package that can do without another has a way round its absence. */
-function isOptional(name: string, dependent: Package | undefined): boolean {
-  const { optionalDependencies, peerDependenciesMeta } = dependent?.manifest ?? {};
-  return textAt(optionalDependencies, name) !== undefined ||
-    asConfig(asConfig(peerDependenciesMeta)[name]).optional === true;
-}
-
-export function nativeAddon(what: string): BundleError {
-  return new BundleError(
-    "native-addon",
-    `${what} is a native addon, which would run outside the sandbox`,
-    "use a package written in JavaScript or WebAssembly",
-  );
 }
 
 function missing(

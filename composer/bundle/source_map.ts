@@ -10,18 +10,31 @@ import { fileBehind } from "./reported_paths.ts";
 
 interface Origin {
   url: string;
+  /** The file, unless it is one of Bulkhead's own. */
+  path?: string;
   /** The finest step that a stack trace can show. */
   detail: "column" | "line" | "none";
 }
 
-/** Takes esbuild's map, and gives the comment that ends a bundle. */
-export function sourceMapComment(json: string, zodRoot: string): string {
-  const full: { sources: string[]; mappings: string } = JSON.parse(json);
+/** esbuild's map, with each line's segments decoded. */
+export interface BundleMap {
+  origins: Origin[];
+  names: string[];
+  lines: SourceMapSegment[][];
+}
+
+export function readSourceMap(json: string, zodRoot: string): BundleMap {
+  const full: { sources: string[]; names: string[]; mappings: string } = JSON.parse(json);
   const origins = full.sources.map((source) => originOf(source, zodRoot));
+  return { origins, names: full.names, lines: decode(full.mappings) };
+}
+
+/** The comment that ends a bundle. */
+export function sourceMapComment({ origins, lines: full }: BundleMap): string {
   const sources = [...new Set(origins.map(({ url }) => url))];
   const indexOf = new Map(sources.map((url, index) => [url, index]));
 
-  const lines = decode(full.mappings).map((segments) => {
+  const lines = full.map((segments) => {
     const kept: SourceMapSegment[] = [];
     for (const segment of segments) {
       if (segment.length === 1) continue;
@@ -44,5 +57,6 @@ function originOf(source: string, zodRoot: string): Origin {
   const path = fileBehind(decodeURIComponent(source.replace(/%(?![\dA-F]{2})/gi, "%25")));
   if (path === undefined) return { url: "bulkhead:generated", detail: "none" };
   if (isWithin(path, zodRoot)) return { url: "npm:zod", detail: "none" };
-  return { url: pathToFileURL(path).href, detail: isOwn(path) ? "line" : "column" };
+  const url = pathToFileURL(path).href;
+  return isOwn(path) ? { url, detail: "line" } : { url, path, detail: "column" };
 }

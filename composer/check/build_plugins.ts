@@ -1,10 +1,12 @@
 /** Bundles and describes every main and server. Each distinct entry is done once. */
 import { resolve } from "node:path";
 import type { ConfigIssue, Manifest } from "../../schemas/manifest.ts";
-import { bundle, type BundleProblem } from "../bundle/bundle.ts";
+import { type Boundary, bundle, type BundleProblem } from "../bundle/bundle.ts";
 import { STANDARD_PLUGINS } from "../bundle/standard_plugins.ts";
 import type { Path } from "../description/tree.ts";
-import { type Bundle, NO_MANIFEST } from "../plan/plan.ts";
+import { permissionsOf } from "../description/grants.ts";
+import { buildImports, type TemplateImports } from "./build_imports.ts";
+import { type Bundle, NO_MANIFEST, type Permissions } from "../plan/plan.ts";
 import { describe } from "../sandbox/describe.ts";
 import { type DescribeFailure, readFailure } from "./describe_failure.ts";
 import type { Fill } from "../description/expand.ts";
@@ -29,6 +31,8 @@ export interface Plugin {
   unusable?: "missing" | "folder" | "unknown-standard" | "unknown-scheme";
   bundle?: Bundle;
   bundleProblems?: BundleProblem[];
+  /** The paths whose change would change its bundle. */
+  consulted?: string[];
   manifest?: Manifest;
   configIssues?: ConfigIssue[];
   /** What its `checkConfig` hook found. */
@@ -40,6 +44,7 @@ export interface Plugin {
 export interface Built extends Subject {
   plugins: Plugin[];
   application?: Application;
+  imports: TemplateImports;
   /** The plugins by the name of their server. */
   served: Map<string, Plugin>;
   /** The plugins by the name of their PD. */
@@ -60,16 +65,27 @@ export async function buildPlugins(
   { progress, application }: { progress?: Progress; application?: Application },
 ): Promise<Built> {
   const plugins = [...listPlugins(subject)];
-  const byEntry = Map.groupBy(plugins.filter(({ unusable }) => !unusable), ({ entry }) => entry);
+  const hasStdio = ({ pd }: Plugin) => subject.description.pds.get(pd)?.stdio === true;
+  // As a `main`, a package means its command. `stdio` has a rule of its own for data files.
+  const byEntry = Map.groupBy(
+    plugins.filter(({ unusable }) => !unusable),
+    (each) => [each.entry, each.entry.startsWith("npm:") && each.role, hasStdio(each)].join("\0"),
+  );
   const sources = sourceFolders(subject).filter((path) => kindOnDisk(path) === "folder");
   const forbiddenTo = forbiddenPaths(subject);
   const secrets = subject.secretFiles.map(({ path }) => path);
+  const boundaryOf = (pds: string[]): Boundary => (
+    { description: subject.file, sources, forbidden: forbiddenTo(pds), secrets }
+  );
   let finished = 0;
   const report = () => progress?.(`bundling plugins (${finished} of ${byEntry.size})`);
   report();
-  await Promise.all([...byEntry].map(async ([entry, users]) => {
-    const forbidden = forbiddenTo(users.map(({ pd }) => pd));
-    const result = await bundle(entry, { description: subject.file, sources, forbidden, secrets });
+  await Promise.all([...byEntry.values()].map(async (users) => {
+    const boundary = boundaryOf(users.map(({ pd }) => pd));
+    if (hasStdio(users[0])) boundary.readable = grantsOf(subject, users[0]).read ?? [];
+    const main = users.every(({ role }) => role === "main");
+    const result = await bundle(users[0].entry, boundary, { main, progress });
+    users[0].consulted = result.consulted;
     if (result.ok) await learn(result.bundle, users, subject);
     else users[0].bundleProblems = result.problems;
     finished++;
@@ -80,6 +96,7 @@ export async function buildPlugins(
   return {
     ...subject,
     application,
+    imports: await buildImports(subject, boundaryOf, progress),
     plugins,
     served: new Map(servers.map((plugin) => [plugin.name, plugin])),
     hosted: Map.groupBy(plugins, ({ pd }) => pd),
@@ -115,9 +132,22 @@ function adopt({ uses, servers }: Application, plugins: Plugin[], { description 
 async function learn(bundle: Bundle, users: Plugin[], subject: Subject): Promise<void> {
   for (const user of users) user.bundle = bundle;
   const described = users.filter((user) => !isOrdinaryScript(user));
-  if (described.length === 0) return;
+  const byGrants = Map.groupBy(described, (user) => {
+    const { sys, native, read } = grantsOf(subject, user);
+    return JSON.stringify([sys, native, !read]);
+  });
+  await Promise.all([...byGrants.values()].map((alike) => describeAll(bundle, alike, subject)));
+}
+
+function grantsOf(subject: Subject, { pd }: Plugin): Permissions {
+  return permissionsOf(subject.grantsOf(pd));
+}
+
+/** `described` are the users of a bundle whose grants are alike, as far as describing goes. */
+async function describeAll(bundle: Bundle, described: Plugin[], subject: Subject): Promise<void> {
+  const grants = grantsOf(subject, described[0]);
   const byConfig = [...Map.groupBy(described, ({ config }) => JSON.stringify(config)).values()];
-  const result = await describe(bundle, byConfig.map(([{ config }]) => config));
+  const result = await describe(bundle, byConfig.map(([{ config }]) => config), { grants });
   if (!result.ok) {
     described[0].describeFailure = readFailure(result.message, bundle);
     return;
@@ -128,12 +158,12 @@ async function learn(bundle: Bundle, users: Plugin[], subject: Subject): Promise
       user.configIssues = result.configIssues[index];
     }
   });
-  await Promise.all(described.map((user) => settleTypes(user, configFills(subject, user))));
+  await Promise.all(described.map((user) => settleTypes(user, configFills(subject, user), grants)));
 }
 
-async function settleTypes(plugin: Plugin, fills: Fill[]): Promise<void> {
+async function settleTypes(plugin: Plugin, fills: Fill[], grants: Permissions): Promise<void> {
   const others = retypedConfigs(plugin.config, plugin.configIssues!, fills);
-  const result = others.length > 0 ? await describe(plugin.bundle!, others) : undefined;
+  const result = others.length > 0 ? await describe(plugin.bundle!, others, { grants }) : undefined;
   for (const [index, issues] of result?.ok ? result.configIssues.entries() : []) {
     if (misfit(issues) >= misfit(plugin.configIssues!)) continue;
     [plugin.config, plugin.configIssues] = [others[index], issues];
@@ -171,7 +201,7 @@ function resolveEntry(
     const kind = kindOnDisk(entry);
     return kind === "file" ? { entry } : { entry, unusable: kind ?? "missing" };
   }
-  if (role === "main" || !["std", "npm"].includes(scheme)) {
+  if (scheme !== "npm" && (role === "main" || scheme !== "std")) {
     return { entry: code, unusable: "unknown-scheme" };
   }
   const known = scheme === "npm" || STANDARD_PLUGINS.includes(rest);

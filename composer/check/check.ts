@@ -93,7 +93,8 @@ function problemsInCode({ plugins, concealPaths }: Built): Diagnostic[] {
 
 function filesOf({ file, plugins, fills }: Built): string[] {
   const files = new Set([file, ...fills.flatMap(({ files }) => files)]);
-  for (const { entry, bundleProblems = [] } of plugins) {
+  for (const { entry, bundleProblems = [], consulted = [] } of plugins) {
+    for (const path of consulted) files.add(path);
     if (isAbsolute(entry)) files.add(entry);
     for (const problem of bundleProblems) if (problem.file) files.add(problem.file);
   }

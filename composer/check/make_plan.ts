@@ -71,6 +71,7 @@ function planTemplate(built: Built, name: string): TemplatePlan {
     instances,
     plugins: plugins.map((path) => realPath(resolve(built.folder, path))),
     imports: [...new Set(imports)],
+    bundles: built.imports.get(name)!.bundles!,
     forbidden: plugins.length > 0 ? forbiddenPaths(built)([name]) : [],
   };
 }

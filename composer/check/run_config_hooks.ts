@@ -13,7 +13,10 @@ export async function runConfigHooks(built: Built): Promise<void> {
     !damage.touches(["pds", pd]) && !damage.touches(configAt)
   );
   await Promise.all(ready.map(async (plugin) => {
-    const result = await describe(plugin.bundle!, [plugin.config], surroundingsOf(built, plugin));
+    const result = await describe(plugin.bundle!, [plugin.config], {
+      grants: permissionsOf(built.grantsOf(plugin.pd)),
+      surroundings: surroundingsOf(built, plugin),
+    });
     if (result.ok) plugin.hookIssues = result.configIssues[0];
     else plugin.describeFailure = readFailure(result.message, plugin.bundle!);
   }));

@@ -120,6 +120,8 @@ export interface TemplatePlan {
   plugins: string[];
   /** The packages that an instance may import, as written: `npm:NAME@RANGE` or `NAME`. */
   imports: string[];
+  /** What every instance is given, so that its `code` can import those, the SDK and zod. */
+  bundles: Bundle[];
   /** What other PDs are granted and this one is not, which no plugin's bundle may take from. */
   forbidden: string[];
 }
@@ -174,6 +176,34 @@ export interface Bundle {
   packages: string[];
   /** Whether the entry's code imports `defineMain`. A main that does not is an ordinary script. */
   definesMain: boolean;
+  installed?: PackageSet;
+  /** The specifiers by which a spawned PD's `code` imports it. */
+  provides?: string[];
+}
+
+/** The installed packages that a PD with a bundle may read with no grant. */
+export interface PackageSet {
+  /** It changes when any of them does. */
+  hash: string;
+  packages: InstalledPackage[];
+  /** The paths in them that stay closed: what is another PD's, and links that lead elsewhere. */
+  withheld: string[];
+  /** The PD's Deno loads them, from a tree in the cache. Otherwise the bundle holds their code. */
+  loaded: boolean;
+  /** The id of the package that each specifier means in the user's own files. */
+  names: Record<string, string>;
+  /** The file in one of them that is the PD's program. */
+  main?: string;
+}
+
+export interface InstalledPackage {
+  id: string;
+  name: string;
+  root: string;
+  /** It lies in Deno's cache, and never changes. */
+  fixed: boolean;
+  /** Their ids, by name. */
+  dependencies: Record<string, string>;
 }
 
 /** What a server has whose code is the application's own. */

@@ -22,7 +22,9 @@ export const DATABASE = /^\w+_cache_v\d+$/;
 const BLOCKED = ["location_data", "gen"];
 
 export function templatePath(loader: string, { bundles, limits }: Compiled): string {
-  const hashes = [loader, ...bundles].map((path) => BigInt(`0x${basename(path, ".mjs")}`));
+  const hashes = [loader, ...bundles.map(({ path }) => path)].map((path) =>
+    BigInt(`0x${basename(path, ".mjs")}`)
+  );
   const code = hashes.reduce((sum, hash) => sum + hash).toString(16);
   return join(cacheFolder("templates"), `${Deno.version.deno}-${limits.memory}-${code}`);
 }

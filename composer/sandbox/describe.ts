@@ -1,4 +1,7 @@
-/** Learns what a bundle defines by importing it in a PD with no permissions and a deadline. */
+/**
+ * Learns what a bundle defines by importing it in a PD with a deadline, which can touch no file and
+ * no network. A library may look around as it loads, so the PD keeps its `sys` and `native` grants.
+ */
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { PdAnswers } from "../../schemas/control.ts";
@@ -6,29 +9,49 @@ import { bundleLoader } from "../bundle/bundle.ts";
 import { markUsed, pruneUnused, writeAtomically } from "../base/cache_files.ts";
 import { digest } from "../base/digest.ts";
 import { cacheFolder } from "../base/cache_folder.ts";
-import type { Bundle } from "../plan/plan.ts";
+import type { Bundle, Permissions } from "../plan/plan.ts";
 
 const limits = { memory: 512 * 1024 * 1024 };
 
 type Described = { ok: true } & PdAnswers["describe"] | { ok: false; message: string };
 
-/** Also parses each of `configs` with the plugin's schema, and with `surroundings` runs its hook. */
+interface Options {
+  /** Those of the PD that will run it. */
+  grants?: Permissions;
+  /** With these, the plugin's hook checks each config too. */
+  surroundings?: object;
+}
+
+/** Also parses each of `configs` with the plugin's own schema. */
 export async function describe(
   bundle: Bundle,
   configs: unknown[],
-  surroundings?: object,
+  { grants: { sys, native, read } = {}, surroundings }: Options = {},
 ): Promise<Described> {
+  const permissions = { ...sys && { sys }, ...native && { native } };
   const loader = await bundleLoader();
   const wrapped = configs.map((value) => ({ value, surroundings }));
   const folder = cacheFolder("manifests");
-  const cached = join(folder, await digest(JSON.stringify([bundle.hash, loader, wrapped])));
+  const cached = join(
+    folder,
+    await digest(
+      JSON.stringify([bundle.hash, bundle.installed?.hash, loader, wrapped, permissions, !read]),
+    ),
+  );
   try {
     const described: Described = JSON.parse(Deno.readTextFileSync(cached));
     markUsed(cached);
     return described;
   } catch { /* It has not been described yet. */ }
 
-  const described = await describeInPd(loader, bundle.path, wrapped);
+  const attempt = (blind: boolean) =>
+    describeInPd(loader, { bundle, configs: wrapped }, { permissions, blind });
+  let described = await attempt(false);
+  // A library that looks for a file, which its PD may be granted, can often do without it.
+  if (read && !described.ok && /Requires read access/.test(described.message)) {
+    const blindly = await attempt(true);
+    if (blindly.ok) described = blindly;
+  }
   // An issue may quote a secret from the config, so only a clean result goes to disk.
   if (described.ok && described.configIssues.every((issues) => issues.length === 0)) {
     writeAtomically(cached, JSON.stringify(described));
@@ -39,8 +62,8 @@ export async function describe(
 
 async function describeInPd(
   loader: string,
-  bundle: string,
-  configs: { value: unknown }[],
+  { bundle, configs }: { bundle: Bundle; configs: { value: unknown }[] },
+  more: { permissions: Permissions; blind: boolean },
 ): Promise<Described> {
   const [{ inScratchPd }, { prepareTemplates }] = await Promise.all([
     import("./scratch_pd.ts"),
@@ -50,7 +73,8 @@ async function describeInPd(
   const outcome = await inScratchPd(
     loader,
     { bundles: [bundle], limits },
-    (link) => link.ask({ type: "describe", bundle: pathToFileURL(bundle).href, configs }),
+    (link) => link.ask({ type: "describe", bundle: pathToFileURL(bundle.path).href, configs }),
+    more,
   );
   if (!outcome.ok) return outcome;
   if (outcome.value.configIssues.length === configs.length) return { ok: true, ...outcome.value };

@@ -1,8 +1,10 @@
 /** Starts a PD's process, and stands between it and the supervisor until it has gone. */
+import { relative } from "node:path";
 import type { ComposerMessage, Confinement } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { remove } from "../base/cache_files.ts";
 import { Failure } from "../base/errors.ts";
+import { packageAccess, withPackages } from "../bundle/package_access.ts";
 import { isOutsideWall, runsNativeCode } from "../plan/plan.ts";
 import { launcher } from "./choose_launcher.ts";
 import { type ControlListener, ControlSocket } from "./control_socket.ts";
@@ -129,7 +131,12 @@ function start(
   loader: string,
   sandbox: Sandbox,
 ): { child: Child; denoDir: string; confinement: Confinement } {
-  const { permissions, bundles, folder, limits, args } = sandbox;
+  const { bundles, folder, limits, args } = sandbox;
+  const packages = packageAccess(bundles);
+  const permissions = withPackages(sandbox.permissions, packages);
+  // Deno cannot grant a path that has a comma, and a PD can do without what it only might read.
+  const inPackages = packages.read.filter((path) => !relative(folder, path).includes(","));
+  const own = [...bundles.map(({ path }) => path), ...inPackages];
   const { read = [], native = [] } = permissions;
   const outside = isOutsideWall(permissions);
   const isNative = runsNativeCode(permissions) && !outside;
@@ -145,21 +152,28 @@ function start(
     ...permissions,
     ...colours.FORCE_COLOR && permissions.env !== true &&
       { env: [...permissions.env ?? [], "FORCE_COLOR"] },
-    read: read === true || [...read, ...bundles],
+    read: read === true || [...read, ...own],
     native: native === true || [...native, ...libc ? [libc] : []],
-  }, folder);
+  }, folder).concat(packages.flags, sandbox.blind ? ["--ignore-read"] : []);
   const heap = `--v8-flags=--max-old-space-size=${Math.ceil(limits.memory * HEAP_SHARE / MiB)}`;
   using undo = new DisposableStack();
   const denoDir = undo.adopt(makeDenoDir(loader, sandbox), remove);
   const env = { ...startingVariables(denoDir, permissions), ...colours };
   const streams = sandbox.stdio ? stdioStreams() : undefined;
-  const program = { args: ["run", ...flags, heap, loader, ...args], env, loader, denoDir, streams };
-  const child = launcher().start(program, sandbox);
+  const program = {
+    args: ["run", ...flags, heap, loader, ...args],
+    env,
+    files: [loader, ...own],
+    denoDir,
+    streams,
+  };
+  const child = launcher().start(program, { ...sandbox, permissions });
   undo.move();
   const confinement = {
     libc: libc === undefined ? undefined : { path: libc, keep: permissions.native !== undefined },
     refuseWorkers: !child.readsHeldExactly && !outside && read !== true,
     umask: Deno.umask(),
+    uid: Deno.uid()!,
     variables: grantedVariables(permissions.env),
   };
   return { child, denoDir, confinement };

@@ -19,8 +19,8 @@ export interface ProcessLauncher {
 export interface DenoProgram {
   args: string[];
   env: Record<string, string>;
-  /** The fixed entry, and the folder of this Deno's caches. */
-  loader: string;
+  /** What it may read beyond its grants: its entry, its bundles and their packages. */
+  files: string[];
   denoDir: string;
   /** By default it has no input, and a pipe for its output. */
   streams?: Streams;

@@ -5,16 +5,17 @@ import { isWithin, realPath } from "../base/paths.ts";
 import type { Permissions } from "../plan/plan.ts";
 import { matches, RESERVED_VARIABLES } from "../plan/env_grants.ts";
 
+/** One argument holds at most 128 KiB, and a path at most 4 KiB. */
+const PER_FLAG = 30;
+
 /**
  * The flags that give a PD its permissions and no others. Even with none, Deno would import from
- * npm and from some hosts, which is a way to the network.
+ * some hosts, which is a way to the network. `packageAccess` has the flags that close npm.
  */
 export function permissionFlags(permissions: Permissions, folder: string): string[] {
   const flags = [
     "--no-prompt",
-    "--no-config",
     "--no-lock",
-    "--no-npm",
     "--no-remote",
     "--deny-import",
   ];
@@ -25,7 +26,8 @@ export function permissionFlags(permissions: Permissions, folder: string): strin
     if (grant === true) flags.push(`--allow-${kind}`);
     // With an empty list the flag would allow everything.
     else if (grant?.length) {
-      flags.push(`--allow-${kind}=${grant.map((entry) => spell(kind, entry, folder)).join(",")}`);
+      const entries = grant.map((entry) => spell(kind, entry, folder));
+      while (entries.length > 0) flags.push(`--allow-${kind}=${entries.splice(0, PER_FLAG)}`);
     }
   }
   return [...flags, ...environmentFlags(permissions.env)];

@@ -1,4 +1,4 @@
-import type { LinkRules, Permissions } from "../plan/plan.ts";
+import type { Bundle, LinkRules, Permissions } from "../plan/plan.ts";
 
 export interface ProcessLimits {
   memory: number;
@@ -12,8 +12,10 @@ export interface Sandbox {
   folder: string;
   permissions: Permissions;
   links: LinkRules;
-  /** The only files beyond its grants that it may read. */
-  bundles: string[];
+  /** These and their packages are all that it may read beyond its grants. */
+  bundles: Bundle[];
+  /** A file that it may not read seems to be missing, and is no denial. */
+  blind?: boolean;
   args: string[];
   limits: ProcessLimits;
   /** It gets the composer's own standard streams. */

@@ -1,4 +1,4 @@
-/** A process with no permissions and a deadline, for looking at plugins outside any system. */
+/** A process with a deadline and by default no permissions, for looking at plugins outside any system. */
 import { LIMITS } from "../../schemas/limits.ts";
 import { NO_LINKS } from "../plan/plan.ts";
 import type { Sandbox } from "./sandbox.ts";
@@ -14,8 +14,9 @@ export function inScratchPd<T>(
   loader: string,
   { bundles, limits: { memory }, keepCaches }: Pick<Sandbox, "bundles" | "limits" | "keepCaches">,
   work: (link: PdLink) => Promise<T>,
+  more?: Pick<Sandbox, "permissions" | "blind">,
 ): Promise<Scratched<T>> {
-  const nothing = { folder: "/", permissions: {}, links: NO_LINKS, args: [] };
+  const nothing = { folder: "/", permissions: {}, links: NO_LINKS, args: [], ...more };
   return inTurn(() => run(loader, { ...nothing, bundles, limits: { memory }, keepCaches }, work));
 }
 

@@ -49,7 +49,10 @@ function ensure(loader: string, compiled: Compiled): Promise<void> | void {
 
 async function make(loader: string, compiled: Compiled, path: string): Promise<void> {
   // Every module that this one imports is compiled before the first is run, and that one throws.
-  const imports = [asModule("throw 0"), ...compiled.bundles.map((at) => pathToFileURL(at).href)];
+  const imports = [
+    asModule("throw 0"),
+    ...compiled.bundles.map(({ path }) => pathToFileURL(path).href),
+  ];
   const all = asModule(imports.map((url) => `import ${JSON.stringify(url)};`).join(""));
   const sandbox = { ...compiled, keepCaches: (folder: string) => keep(folder, path) };
   await inScratchPd(loader, sandbox, async (link) => {

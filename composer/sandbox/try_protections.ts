@@ -36,7 +36,7 @@ async function attempt(permissions: Permissions): Promise<Protection[]> {
   const targets = [libcPath(), file, addr.port, Deno.pid, LIMITS.processes].map(String);
   const args = ["run", "--allow-all", "--quiet", "--no-config", TRIAL, ...targets];
   const child = linuxLauncher.start(
-    { args, env: startingVariables(denoDir, permissions), loader: TRIAL, denoDir },
+    { args, env: startingVariables(denoDir, permissions), files: [TRIAL], denoDir },
     {
       folder: "/",
       permissions,

@@ -7,7 +7,7 @@ import type { Instance, Unit } from "./unit.ts";
 
 export function sandboxOf({ pd, servers, main, role }: Unit, folder: string): Sandbox {
   const { permissions, links, args, limits } = pd;
-  const bundles = [...servers, ...main ? [main] : []].map(({ bundle }) => bundle.path);
+  const bundles = [...servers, ...main ? [main] : []].map(({ bundle }) => bundle);
   return { folder, permissions, links, bundles, args, limits, stdio: pd.stdio && !role.worker };
 }
 

@@ -1,4 +1,5 @@
 /** Starts a unit's process, and routes what it sends. */
+import { packageAt } from "../bundle/package_access.ts";
 import type { PdNote, PdRequest } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { withoutFlagAdvice } from "../sandbox/denial.ts";
@@ -7,7 +8,7 @@ import { type Launcher, PdLink, RequestError } from "../sandbox/pd_link.ts";
 import { Instance, type Unit } from "./unit.ts";
 import { Breach, takeNote } from "./notes.ts";
 import { Denials } from "./denials.ts";
-import { setupOf } from "./pd_setup.ts";
+import { sandboxOf, setupOf } from "./pd_setup.ts";
 import type { Registry } from "./registry.ts";
 import type { Requests } from "./requests.ts";
 
@@ -60,7 +61,7 @@ export function startInstance(life: Life, unit: Unit, launcher: Launcher): Insta
       life.exited(instance, exit);
       const block = instance.denials.conclude({
         failed: exit.code !== 0,
-        packageAt: () => undefined,
+        packageAt: (path) => packageAt(sandboxOf(unit, "/").bundles, path),
       });
       if (block) registry.advise(unit, block);
     },

@@ -283,7 +283,7 @@ class Supervisor implements System {
   /** A restart may need them long after the boot, and another composer prunes what seems unused. */
   #keepBundles(): void {
     const bundles = this.sandboxes().flatMap(({ bundles }) => bundles);
-    new Set([this.#loader, ...bundles]).forEach(markUsed);
+    new Set([this.#loader, ...bundles.map(({ path }) => path)]).forEach(markUsed);
   }
 
   #unit(name: string): Unit {

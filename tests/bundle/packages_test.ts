@@ -81,24 +81,23 @@ Deno.test("a package may be the entry, and gains nothing by where it says its en
   assert.equal((await made.refused("npm:../outside")).code, "import-not-found");
 });
 
-Deno.test("a native addon is refused, unless its user can do without it", async () => {
+Deno.test("only a .node file is an addon, and loading one needs a grant", async () => {
   const store = "system/node_modules";
   using made = project({
-    "system/gyp.ts": 'import "gyp";',
-    "system/prebuilt.ts": 'import "prebuilt";',
-    "system/platforms.ts": 'import "platforms";',
-    ...packageAt(`${store}/platforms`, { optionalDependencies: { "@a/b-linux-x64": "1" } }),
-    "system/optional.ts": 'import "optional";',
-    ...packageAt(`${store}/gyp`, {}, { "binding.gyp": "", "index.js": "" }),
-    ...packageAt(`${store}/prebuilt`, {}, { "index.js": 'require("./a.node")', "a.node": "" }),
-    ...packageAt(`${store}/optional`, { optionalDependencies: { gyp: "1" } }, {
-      "index.js": 'try { require("gyp") } catch { console.log("fallback") }',
+    "system/app.ts": 'import "platforms"; import "gyp"; import "prebuilt";',
+    "system/direct.ts": 'import "./a.node";',
+    "system/a.node": "",
+    ...packageAt(`${store}/platforms`, { optionalDependencies: { "@a/b-linux-x64": "1" } }, {
+      "index.js": 'console.log("platforms")',
+    }),
+    ...packageAt(`${store}/gyp`, {}, { "binding.gyp": "", "index.js": 'console.log("gyp")' }),
+    ...packageAt(`${store}/prebuilt`, {}, {
+      "index.js": 'try { require("./a.node") } catch ({ message }) { console.log(message) }',
+      "a.node": "",
     }),
   });
-  assert.equal((await made.refused("system/gyp.ts")).code, "native-addon");
-  assert.equal((await made.refused("system/prebuilt.ts")).code, "native-addon");
-  assert.equal((await made.refused("system/platforms.ts")).code, "native-addon");
-  assert.equal(await made.output("system/optional.ts"), "fallback");
+  assert.match(await made.output("system/app.ts"), /^platforms\ngyp\nRequires ffi access/);
+  assert.equal((await made.refused("system/direct.ts")).code, "native-addon");
 });
 
 /** A registry with versions 1.0.0 and 1.1.0 of `scripted`, whose install scripts leave a mark. */

@@ -1,6 +1,7 @@
 // Bundles files in a temporary folder, and runs the result as a PD would.
 import assert from "node:assert/strict";
 import { bundle } from "../../composer/bundle/bundle.ts";
+import { packageAccess } from "../../composer/bundle/package_access.ts";
 import { folder } from "../support/cli.ts";
 
 /** A folder whose description is `system/system.yaml`. Use it with `using`. */
@@ -43,10 +44,12 @@ export function project(files = {}) {
   };
 }
 
-export async function run({ path }) {
+export async function run(bundle) {
+  const { flags, read } = packageAccess([bundle]);
   const { stdout, stderr, success } = await new Deno.Command(Deno.execPath(), {
-    args: ["run", "--no-config", "--no-npm", "--no-remote", "--no-prompt", "--ignore-env"]
-      .concat(`--allow-read=${path}`, `${import.meta.dirname}/fixtures/loader.js`, path),
+    args: ["run", ...flags, "--no-remote", "--no-prompt", "--ignore-env"]
+      .concat(`--allow-read=${[bundle.path, ...read]}`)
+      .concat(`${import.meta.dirname}/fixtures/loader.js`, bundle.path),
     env: { NO_COLOR: "1" },
   }).output();
   const decoder = new TextDecoder();

@@ -158,7 +158,7 @@ wallTest("native code in an ordinary PD gains only what the kernel cannot hold",
   // With all of Deno's permissions, it stands for a process that an exploit has taken over.
   const args = ["run", "-A", "--no-config", loader, addon];
   const child = launcher().start(
-    { args, env: startingVariables(denoDir, permissions), loader, denoDir },
+    { args, env: startingVariables(denoDir, permissions), files: [loader], denoDir },
     { folder: walled.dir.path, permissions, links: NO_LINKS, bundles: [] },
   );
   const [output] = await Promise.all([readAll(child.stdout), readAll(child.stderr), child.exited]);

@@ -2,6 +2,7 @@
 import { findProgram } from "../../base/find_program.ts";
 import { isWithin, kindOnDisk, looksLikeFile } from "../../base/paths.ts";
 import type { Finding } from "../../description/finding.ts";
+import type { Built } from "../build_plugins.ts";
 import { isFileGrant, type Subject } from "../subject.ts";
 
 /** A machine that only checks the description may lack a program that the system's own has. */
@@ -19,6 +20,35 @@ export function* missingPrograms({ grants, quote }: Subject): Iterable<Finding> 
       message: `${quote(at)} is not ${kind === "exec" ? "a program" : "a library"} on this machine`,
       hint: "the grant gives nothing unless the file is there when the PD starts",
       at,
+    };
+  }
+}
+
+export function* unknownPackages(built: Built): Iterable<Finding> {
+  const { plugins, imports, grants, quote } = built;
+  const named = grants.filter(({ kind, path, text }) =>
+    kind === "native" && !path && text !== true
+  );
+  const bundles = [
+    ...plugins.map(({ bundle }) => bundle),
+    ...imports.values().flatMap(({ bundles }) => bundles ?? []),
+  ];
+  // What did not bundle has an error of its own, and may be what imports the package.
+  if (named.length === 0 || plugins.some((each) => each.unusable || each.bundleProblems)) return;
+  const known = new Set(
+    bundles.flatMap((each) => each?.installed?.packages ?? []).map(({ name }) => name),
+  );
+  for (const { text, at } of named) {
+    if (text === "" || known.has(text as string)) continue;
+    yield {
+      severity: "warning",
+      advice: true,
+      code: "missing-program",
+      message: `no PD has an installed package named ${quote(at)}`,
+      hint:
+        "name a package that the PD's code imports, or a library by a path that starts with ./ or /",
+      at,
+      choices: () => [...known],
     };
   }
 }

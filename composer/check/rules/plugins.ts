@@ -58,7 +58,7 @@ export function* unknownPlugins({ plugins, quote }: Built): Iterable<Finding> {
         choices: () => standard,
       };
     } else if (unusable === "unknown-scheme") {
-      const forms = role === "main" ? "a path" : "a path, std:NAME or npm:PACKAGE";
+      const forms = role === "main" ? "a path or npm:PACKAGE" : "a path, std:NAME or npm:PACKAGE";
       yield {
         code: "unknown-plugin",
         message: `${quote(at)} is not ${forms}`,
@@ -74,6 +74,15 @@ export function* unbundled({ plugins, concealPaths }: Built): Iterable<Finding> 
   for (const { bundleProblems = [], at } of plugins) {
     for (const { code, message, hint = "check the plugin's code", file } of bundleProblems) {
       if (!file) yield { code, message: concealPaths(message), hint: concealPaths(hint), at };
+    }
+  }
+}
+
+export function* unavailableImports({ imports, description }: Built): Iterable<Finding> {
+  for (const [pd, { problems = [] }] of imports) {
+    for (const { code, message, hint = "check the package's name" } of problems) {
+      const index = description.pds.get(pd)!.imports.findIndex((each) => message.includes(each));
+      yield { code, message, hint, at: ["pds", pd, "imports", ...index < 0 ? [] : [index]] };
     }
   }
 }

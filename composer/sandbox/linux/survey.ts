@@ -18,8 +18,8 @@ const MAX_LINKS = 40;
 
 /** `exact` tells whether the readable paths are no wider than the grants. */
 export function survey(
-  { permissions, links, bundles, keepCaches }: Sandbox,
-  { loader, denoDir, env }: DenoProgram,
+  { permissions, links, keepCaches }: Sandbox,
+  { files, denoDir, env }: DenoProgram,
 ): { grants: Grants; exact: boolean } {
   const { read = [], write = [], exec = [], native = [] } = permissions;
   const locate = (paths: string[] | true): string[] =>
@@ -38,7 +38,7 @@ export function survey(
     ? [...locate(SYSTEM_PROGRAMS), ...readable]
     : locate(exec.flatMap((entry) => findProgram(entry, env.PATH) ?? []));
   const caches = [...Deno.readDirSync(denoDir)].map(({ name }) => join(denoDir, name));
-  const own = locate([loader, ...bundles, ...keepCaches ? [denoDir] : []]);
+  const own = locate([...files, ...keepCaches ? [denoDir] : []]);
   const mapped = mappedFiles();
   return {
     exact: readable.every((folder) => reads.some((path) => isWithin(folder, path))),

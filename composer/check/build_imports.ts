@@ -1,0 +1,25 @@
+/** Finds the packages that each template's instances may import. */
+import { resolve } from "node:path";
+import { realPath } from "../base/paths.ts";
+import type { Boundary, BundleProblem } from "../bundle/bundle.ts";
+import type { Bundle } from "../plan/plan.ts";
+import type { Subject } from "./subject.ts";
+
+/** By the name of the template. */
+export type TemplateImports = Map<string, { bundles?: Bundle[]; problems?: BundleProblem[] }>;
+
+export async function buildImports(
+  { description, folder, damage }: Subject,
+  boundaryOf: (pds: string[]) => Boundary,
+  progress?: (step: string) => void,
+): Promise<TemplateImports> {
+  const built: TemplateImports = new Map();
+  for (const [name, pd] of description.pds) {
+    if (pd.start !== "spawned" || damage.covers(["pds", name, "imports"])) continue;
+    const { bundleImports } = await import("../bundle/template.ts");
+    const plugins = pd.plugins.map((path) => realPath(resolve(folder, path)));
+    const template = { plugins, imports: [...new Set(pd.imports)] };
+    built.set(name, await bundleImports({ ...boundaryOf([name]), template }, progress));
+  }
+  return built;
+}
