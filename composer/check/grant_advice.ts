@@ -2,7 +2,7 @@
  * From what a PD was denied to the narrowest grants that lift it. Each entry passes `check`. A plugin
  * chooses what it asks for, so an entry that would undo the sandbox carries a warning.
  */
-import { dirname, relative, resolve } from "node:path";
+import { basename, dirname, relative, resolve } from "node:path";
 import { cacheRoot } from "../base/cache_folder.ts";
 import { isWithin, kindOnDisk, looksLikeFile, overlap, realPath } from "../base/paths.ts";
 import { isReservedVariable } from "../plan/env_grants.ts";
@@ -29,7 +29,7 @@ export interface Context {
   plan: Pick<Plan, "file" | "folder">;
   pd: Pick<PdPlan, "permissions" | "main" | "servers">;
   /** The package that a path lies in, and that path as the package is installed. */
-  packageAt(path: string): { name: string; path: string } | undefined;
+  packageAt(path: string): { name: string; path: string; fetched: boolean } | undefined;
 }
 
 const UNDOES = "UNDOES THE SANDBOX";
@@ -136,9 +136,9 @@ function codeEntry(kind: "run" | "ffi", subject: string, { plan, packageAt }: Co
   if (!subject.includes("/") && kind === "run") return subject;
   const path = resolve(plan.folder, subject);
   const owner = packageAt(path);
-  const installed = owner?.path ?? path;
-  const byName = kind === "ffi" || isWithin(installed, realPath(cacheRoot()));
-  return owner && byName ? owner.name : fromFolder(installed, plan.folder);
+  if (owner && kind === "ffi") return owner.name;
+  // A fetched package lies in the cache, so its program is granted by name.
+  return owner?.fetched ? basename(path) : fromFolder(owner?.path ?? path, plan.folder);
 }
 
 function covers(wide: AdvisedGrant, narrow: AdvisedGrant, folder: string): boolean {

@@ -1,4 +1,6 @@
 /** Gathers what one process was denied, and gives it all as one piece of advice when it ends. */
+import { resolve } from "node:path";
+import { kindOnDisk } from "../base/paths.ts";
 import { isReservedVariable, matches } from "../plan/env_grants.ts";
 import type { PdPlan, Plan } from "../plan/plan.ts";
 import { type Advice, adviseGrants, type Context } from "../check/grant_advice.ts";
@@ -64,10 +66,15 @@ export class Denials {
   ): GrantBlock | undefined {
     clearTimeout(this.#timer);
     const variables = [...this.#variables].filter((name) => failed || !isAmbient(name));
+    // Libraries look for many files that are not there, and a grant would not find them either.
+    const denials = [...this.#denials.values()].filter(({ kind, subject = "<" }) =>
+      failed || kind !== "read" || subject.startsWith("<") ||
+      kindOnDisk(resolve(this.#plan.folder, subject))
+    );
     // A program's own failure is no sign that it missed the shell's settings.
-    if (this.#denials.size === 0 && variables.every(isAmbient)) return undefined;
+    if (denials.length === 0 && variables.every(isAmbient)) return undefined;
     const context = { plan: this.#plan, pd: this.#pd, packageAt };
-    const { grants, impossible } = adviseGrants([...this.#denials.values()], context);
+    const { grants, impossible } = adviseGrants(denials, context);
     for (const entry of variables) {
       const known = grants.some((grant) => grant.kind === "env" && grant.entry === entry);
       if (!known) grants.push({ kind: "env", entry, note: UNGRANTED });

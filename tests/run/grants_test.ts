@@ -72,6 +72,8 @@ Deno.test("under run, the block is options for the shell", async () => {
   const [, { stdout, stderr }] = await runTwice(dir, "app.js");
   assert.equal(stdout, ALL_OK);
   assert.doesNotMatch(stderr, /lacked/);
+  dir.write("probes.js", program('Deno.statSync(".absentrc")', "process.env.HOME"));
+  assert.doesNotMatch((await shell("bulkhead run probes.js", { cwd: dir.path })).stderr, /lacked/);
 });
 
 wallTest("a program that was denied is offered as exec, with what that needs", async () => {
