@@ -207,7 +207,7 @@ export interface PdSetup {
   /** The names of the RDEs that it may pass on. */
   delegable: string[];
   /** It is spawned for `code`. Its one server is the runtime's own, which takes the code and runs it. */
-  job?: { rdes: string[]; detached: boolean };
+  job?: { rdes: string[] };
   /** The RDE that its global `fetch` goes through, and the module that makes it do so. */
   fetch?: { rde: string; bundle: string };
   exitWhenIdle: boolean;

@@ -1,12 +1,13 @@
+import { kindOnDisk } from "../base/paths.ts";
 import { printableJson } from "../base/printable.ts";
 import { operate } from "../supervisor/operator_client.ts";
 import { Failure, UsageError } from "../base/errors.ts";
-import type { Command } from "./command.ts";
+import { type Command, DEFAULT_FILE } from "./command.ts";
 
 const MAX_SECONDS = 86_400;
 
 export default {
-  usage: "FILE SERVER METHOD [JSON]",
+  usage: "[FILE] SERVER METHOD [JSON]",
   help:
     "Makes one call to a server in the running system of FILE, and prints the reply as JSON.\n" +
     'METHOD may be SERVICE.METHOD. The caller is "(operator)", which has every capability.\n' +
@@ -14,7 +15,7 @@ export default {
   flags: { timeout: { help: "How long to wait; 30 by default", value: "SECONDS" } },
 
   async run(args) {
-    const [file, server, method, json] = args.positionals;
+    const [file, server, method, json] = withFile(args.positionals);
     const seconds = Number(args.value("timeout") ?? 30);
     if (!(seconds > 0 && seconds <= MAX_SECONDS)) {
       throw new UsageError(`--timeout must be a number of seconds, up to ${MAX_SECONDS}`);
@@ -26,6 +27,13 @@ export default {
     return 0;
   },
 } satisfies Command;
+
+/** Of three words, the last is a method or the input. No method is named like a JSON value. */
+function withFile(words: string[]): string[] {
+  const endsWithInput = words.length === 3 && kindOnDisk(words[0]) !== "file" &&
+    /^([-\d"[{]|(true|false|null)$)/.test(words[2]);
+  return endsWithInput ? [DEFAULT_FILE, ...words] : words;
+}
 
 function parseInput(json: string | undefined): unknown {
   try {

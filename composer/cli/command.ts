@@ -1,7 +1,11 @@
 /** What a command is. */
 
+export const DEFAULT_FILE = "system.yaml";
+
 export interface Flag {
   help: string;
+  /** A letter that stands for it. */
+  short?: string;
   /** What the flag takes: a placeholder such as `FILE`, or its choices. A switch has neither. */
   value?: string | readonly string[];
   /** It may be given more than once. */
@@ -18,7 +22,10 @@ export interface Arguments {
 }
 
 export interface Command {
-  /** The positional arguments: `FILE PD`, `FILE...` for one or more, `[JSON]` if optional. */
+  /**
+   * The positional arguments: `FILE PD`, `FILE...` for one or more, `[JSON]` if optional. A leading
+   * `[FILE]` is filled in with `DEFAULT_FILE` when there are too few words for it.
+   */
   usage: string;
   /** A paragraph for `--help`. */
   help: string;

@@ -1,7 +1,8 @@
 import type { Command } from "./command.ts";
 
 interface Entry {
-  summary: string;
+  /** A command with none is not for people, and is not listed. */
+  summary?: string;
   load(): Promise<{ default: Command }>;
 }
 
@@ -11,6 +12,10 @@ export const COMMANDS = new Map<string, Entry>(Object.entries({
   run: { summary: "Run one program in a sandbox", load: () => import("./run.ts") },
   check: { summary: "Check descriptions without booting", load: () => import("./check.ts") },
   ps: { summary: "List the PDs of a running system", load: () => import("./ps.ts") },
+  ls: { summary: "List the running systems", load: () => import("./ls.ts") },
+  logs: { summary: "Print a system's log", load: () => import("./logs.ts") },
+  reload: { summary: "Apply changes to a running system", load: () => import("./reload.ts") },
+  restart: { summary: "Replace one PD in good order", load: () => import("./restart.ts") },
   kill: { summary: "Crash one PD of a running system", load: () => import("./kill.ts") },
   down: { summary: "Stop a running system", load: () => import("./down.ts") },
   call: { summary: "Call a running server as the operator", load: () => import("./call.ts") },
@@ -20,5 +25,6 @@ export const COMMANDS = new Map<string, Entry>(Object.entries({
   impact: { summary: "Show what a crash can take down", load: () => import("./impact.ts") },
   audit: { summary: "Show each PD's authority", load: () => import("./audit.ts") },
   doctor: { summary: "Show what the kernel enforces here", load: () => import("./doctor.ts") },
+  host: { load: () => import("./host.ts") },
   new: { summary: "Scaffold a system or a server", load: () => import("./new.ts") },
 }));

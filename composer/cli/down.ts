@@ -2,7 +2,7 @@ import { operate } from "../supervisor/operator_client.ts";
 import type { Command } from "./command.ts";
 
 export default {
-  usage: "FILE",
+  usage: "[FILE]",
   help: "Stops the running system of FILE, clients before servers, and waits until it has gone.",
 
   async run({ positionals: [file] }) {

@@ -1,14 +1,16 @@
 /** How `up` shows what happens. A PD's lines start with `[`, the composer's never do. */
 import { printable, printableJson } from "../base/printable.ts";
-import type { SystemEvent } from "../supervisor/system.ts";
+import type { Changed, SystemEvent } from "../supervisor/system.ts";
 import { grantsAsYaml } from "./grant_block.ts";
+import type { LogEntry } from "./journal.ts";
 
 export interface LogLine {
   stream: "stdout" | "stderr";
   text: string;
 }
 
-export function textLine(event: SystemEvent): LogLine | undefined {
+export function textLine(event: LogEntry): LogLine | undefined {
+  if (event.event === "system") return composerLine(event.message);
   if (event.event === "output") {
     return { stream: event.stream, text: printable(`[${event.pd}] ${event.line}`) };
   }
@@ -21,9 +23,18 @@ export function composerLine(text: string): LogLine {
   return { stream: "stderr", text: printable(`bulkhead: ${text}`) };
 }
 
-export function jsonLine(event: SystemEvent): LogLine {
+export function jsonLine(event: LogEntry): LogLine {
   const time = new Date(event.time).toISOString();
   return { stream: "stdout", text: printableJson({ ...event, time }, { indent: 0 }) };
+}
+
+export function accountOfChange({ replaced, added, removed }: Changed): string {
+  const parts = Object.entries({ replaced, added, removed }).filter(([, pds]) => pds.length > 0);
+  return parts.map(([what, pds]) => `${what} ${pds.join(", ")}`).join("; ") || "no PD has changed";
+}
+
+export function growthLine(gain: string): string {
+  return `authority grew: ${gain}`;
 }
 
 function accountOf(event: SystemEvent): string | undefined {

@@ -1,4 +1,4 @@
-import type { Command } from "./command.ts";
+import { type Command, DEFAULT_FILE } from "./command.ts";
 import { COMMANDS } from "./commands.ts";
 import { table } from "./table.ts";
 
@@ -6,7 +6,9 @@ export function overview(): string {
   return [
     "Bulkhead runs several pieces of TypeScript as one system, each in its own sandbox.",
     "Usage: bulkhead COMMAND [ARGUMENTS]   (in a checkout: deno task COMMAND [ARGUMENTS])",
-    `Commands:\n${table([...COMMANDS].map(([name, { summary }]) => [name, summary]), "  ")}`,
+    `Commands:\n${
+      table([...COMMANDS].flatMap(([name, { summary }]) => summary ? [[name, summary]] : []), "  ")
+    }`,
     "bulkhead COMMAND --help explains a command. bulkhead --version prints the version.\n" +
     "Exit status: 0 fine, 1 the description or system failed, 2 wrong usage.",
   ].join("\n\n");
@@ -14,17 +16,19 @@ export function overview(): string {
 
 export function usageLine(name: string, command: Command): string {
   if (command.restIsOperands) return `Usage: bulkhead ${name} [OPTIONS] ${command.usage}`;
-  return `Usage: bulkhead ${name} ${command.usage}${command.flags ? " [OPTIONS]" : ""}`;
+  return ["Usage: bulkhead", name, command.usage, command.flags && "[OPTIONS]"].filter(Boolean)
+    .join(" ");
 }
 
 export function commandHelp(name: string, command: Command): string {
-  const flags = Object.entries(command.flags ?? {}).map(([flag, { value, help }]) => [
-    `--${flag} ${[value ?? []].flat().join("|")}`,
+  const flags = Object.entries(command.flags ?? {}).map(([flag, { value, help, short }]) => [
+    `${short ? `-${short}, ` : ""}--${flag} ${[value ?? []].flat().join("|")}`,
     help,
   ]);
   return [
     usageLine(name, command),
     command.help,
+    ...command.usage.startsWith("[FILE") ? [`FILE is ./${DEFAULT_FILE} by default.`] : [],
     `Options:\n${table([...flags, ["--help", "Show this text"]], "  ")}`,
   ].join("\n\n");
 }

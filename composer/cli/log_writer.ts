@@ -1,6 +1,9 @@
 /** The log of a system on the composer's own streams. While it runs, nothing else may write to them. */
+import type { Diagnostic } from "../check/diagnostic.ts";
+import { formatText, wantsColour } from "../check/format_text.ts";
 import type { SystemEvent } from "../supervisor/system.ts";
 import { composerLine, jsonLine, type LogLine, textLine } from "./event_log.ts";
+import type { Journal } from "./journal.ts";
 import { type ProgressLine, startProgress } from "./progress.ts";
 import { BACKLOG, WriteQueue } from "./write_queue.ts";
 
@@ -18,9 +21,11 @@ export class Log {
   readonly #options: LogOptions;
   readonly #queues: Record<LogLine["stream"], WriteQueue>;
   #progress: ProgressLine | undefined;
+  #journal: Journal | undefined;
+  #left = false;
 
   constructor(options: LogOptions = {}) {
-    this.#options = options;
+    this.#options = { ...options };
     const queue = (): WriteQueue =>
       new WriteQueue((lines) =>
         this.say(
@@ -32,18 +37,47 @@ export class Log {
     this.#queues = { stderr, stdout: haveOneReader() ? stderr : queue() };
   }
 
+  /** From now on, all but what is given to `print` also goes there. */
+  keepIn(journal: Journal): void {
+    this.#journal = journal;
+  }
+
+  leaveStdout(): void {
+    this.#options.stderrOnly = true;
+  }
+
+  /** Writes `last`, and after it nothing more. */
+  leaveStreams(last: string): void {
+    this.#queues.stderr.push(Deno.stderr, last, { always: true });
+    this.#left = true;
+  }
+
   event(event: SystemEvent): void {
+    this.#journal?.add(event);
+    if (this.#left) return;
     const line = this.#options.format === "json" ? jsonLine(event) : textLine(event);
     if (line) this.print(line, { vital: event.event !== "output" && event.event !== "refusal" });
   }
 
   /** A line of the composer's own. */
   say(text: string): void {
+    this.#journal?.add({ time: Date.now(), event: "system", message: text });
     this.print(composerLine(text));
+  }
+
+  diagnostics(diagnostics: Diagnostic[]): void {
+    for (const diagnostic of diagnostics) {
+      for (const message of formatText(diagnostic, false).split("\n")) {
+        this.#journal?.add({ time: Date.now(), event: "system", message });
+      }
+      const text = `${formatText(diagnostic, wantsColour(Deno.stderr))}\n`;
+      this.print({ stream: "stderr", text });
+    }
   }
 
   /** `text` must be printable already. */
   print({ stream, text }: LogLine, { vital = true } = {}): void {
+    if (this.#left) return;
     this.#progress?.clear();
     if (this.#options.stderrOnly) stream = "stderr";
     this.#queues[stream].push(Deno[stream], `${text}\n`, { vital });

@@ -1,6 +1,7 @@
 import { parseArgs } from "node:util";
 import { UsageError } from "../base/errors.ts";
-import type { Arguments, Command, Flag } from "./command.ts";
+import { kindOnDisk } from "../base/paths.ts";
+import { type Arguments, type Command, DEFAULT_FILE, type Flag } from "./command.ts";
 
 /** Reads a command's words against its usage and flags. Throws a `UsageError` if they do not fit. */
 export function parseArguments(command: Command, words: string[]): Arguments {
@@ -45,8 +46,8 @@ export function ownWords(command: Command, words: string[]): string[] {
 function tokensOf({ flags = {} }: Command, args: string[]) {
   const options = Object.fromEntries(
     Object.entries(flags).map((
-      [name, { value }],
-    ) => [name, { type: value ? "string" : "boolean" } as const]),
+      [name, { value, short }],
+    ) => [name, { type: value ? "string" : "boolean", ...short && { short } } as const]),
   );
   return parseArgs({ args, options, strict: false, tokens: true }).tokens;
 }
@@ -61,11 +62,18 @@ function checkValue(name: string, flag: Flag, value: string | undefined): void {
   }
 }
 
+/** Also fills in the default file. */
 function checkCount(usage: string, positionals: string[]): void {
   const names = usage.split(" ").filter(Boolean);
   const required = names.filter((name) => !name.startsWith("["));
   if (positionals.length < required.length) {
     throw new UsageError(`missing ${required[positionals.length].replace("...", "")}`);
+  }
+  if (usage.startsWith("[FILE") && positionals.length === required.length) {
+    if (!kindOnDisk(DEFAULT_FILE)) {
+      throw new UsageError(`missing FILE, and there is no ${DEFAULT_FILE} in this folder`);
+    }
+    positionals.unshift(DEFAULT_FILE);
   }
   if (positionals.length > names.length && !usage.includes("...")) {
     throw new UsageError(`unexpected argument "${positionals[names.length]}"`);

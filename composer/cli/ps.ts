@@ -4,7 +4,7 @@ import type { Command } from "./command.ts";
 import { table } from "./table.ts";
 
 export default {
-  usage: "FILE",
+  usage: "[FILE]",
   help: "Lists the PDs of the running system of FILE, and why each last ended.",
   flags: { json: { help: "Print JSON" } },
 

@@ -1,25 +1,25 @@
-import { launcher } from "../sandbox/choose_launcher.ts";
-import { admit } from "../sandbox/protections.ts";
-import { serveOperator } from "../supervisor/operator_server.ts";
-import { createSystem } from "../supervisor/supervisor.ts";
-import { UsageError } from "../base/errors.ts";
+import { Failure, UsageError } from "../base/errors.ts";
+import { type CheckOptions, type CheckResult, checkSystem } from "../check/check.ts";
+import { tally } from "../check/format_text.ts";
+import type { Variables } from "../description/variables.ts";
+import { matches } from "../plan/env_grants.ts";
+import type { Plan } from "../plan/plan.ts";
 import type { Arguments, Command } from "./command.ts";
-import { actAsFilter, lostInput } from "./filter.ts";
-import { loadPlan, PLAN_FLAGS } from "./load_plan.ts";
+import { detach, takeDetachedMark } from "./detach.ts";
+import { checkOptions, checkWithProgress, PLAN_FLAGS, printDiagnostics } from "./load_plan.ts";
 import { Log } from "./log_writer.ts";
-
-/** One Ctrl-C can arrive twice, from the terminal and from a launcher that passes it on. */
-const ECHO_MS = 500;
+import { runSystem } from "./run_system.ts";
 
 export default {
-  usage: "FILE",
+  usage: "[FILE]",
   help:
     "Checks, bundles and boots the system that FILE describes, and prints each PD's output as\n" +
     '"[pd] line". It ends when every main has, and fails if one failed or was killed. Ctrl-C\n' +
     "stops it in good order; a second Ctrl-C kills what is left.",
   flags: {
+    detach: { help: "Return once the system is up, and leave it running", short: "d" },
     stay: { help: "Keep running after every main has ended" },
-    watch: { help: "Restart the PDs that an edit affects" },
+    watch: { help: "Replace the PDs that an edit affects" },
     ui: { help: "Serve a live page and Prometheus metrics on loopback" },
     "ui-port": { help: "The page's port; a free one by default", value: "PORT" },
     "log-format": {
@@ -32,68 +32,77 @@ export default {
   async run(args) {
     const [file] = args.positionals;
     const port = uiPort(args);
-    const plan = await loadPlan(file, args);
-    const system = await createSystem(plan, { stay: args.has("stay"), persist: args.has("watch") });
-    const toldToStop = Promise.withResolvers<void>();
-    const stop = (options?: { now: boolean }): void => {
-      toldToStop.resolve();
-      system.stop(options);
+    const detached = takeDetachedMark();
+    if (args.has("detach") && !detached) return await detach();
+
+    const log = new Log({ format: args.value("log-format") as "text" | "json" });
+    let variables: Variables = new Map();
+    const options = () => {
+      const read = checkOptions(args);
+      variables = read.variables;
+      return read;
     };
-    using _operator = await serveOperator(system, { down: stop });
-
-    const stdio = plan.pds.some(({ stdio }) => stdio);
-    const log = new Log({
-      format: args.value("log-format") as "text" | "json",
-      stderrOnly: stdio,
+    const check = (): Promise<CheckResult> => checkSystem(file, options());
+    const given = [file, ...args.values("env-file")];
+    using watcher = args.has("watch")
+      ? new (await import("./watch.ts")).Watcher({ given, check, log })
+      : undefined;
+    // Whoever waits for a detached system must hear of a first check that fails.
+    const checked = watcher && !detached
+      ? await watcher.untilSound()
+      : await checkOnce(file, options());
+    refuseUnfit(checked.plan!, detached);
+    return await runSystem(checked, {
+      ...{ file, detached, log, watcher },
+      check: watcher ? () => watcher.check() : check,
+      stay: args.has("stay"),
+      ui: args.has("ui") || port !== undefined ? { port } : undefined,
+      advice: unreachedVariables(checked.plan!, variables),
     });
-    const weakness = admit(plan, launcher().lacks());
-    if (weakness) log.say(weakness);
-    const progress = log.progress(`starting ${plan.name}`);
-    system.subscribe((event) => log.event(event));
-    const ui = args.has("ui") || port !== undefined
-      ? await (await import("../ui/serve_ui.ts")).serveUi(system, { port })
-      : undefined;
-    if (ui) log.print({ stream: "stderr", text: `ui: ${ui.url}` });
-    using _watcher = args.has("watch")
-      ? await (await import("./watch.ts")).watchSystem(system, { file, args, log })
-      : undefined;
-
-    const filter = stdio
-      ? actAsFilter(system, { stay: args.has("stay") || args.has("watch") || plan.stay })
-      : undefined;
-    if (!filter?.takesSignals) stopOnSignals(stop, log);
-    filter?.signalled.then(toldToStop.resolve);
-    system.boot();
-    const booted = await system.booted;
-    progress[Symbol.dispose]();
-    const stays = args.has("stay") || args.has("watch") || plan.stay ||
-      !plan.pds.some(({ main }) => main);
-    if (booted && stays && !stdio) log.say(`${plan.name} is up; Ctrl-C stops it`);
-    const succeeded = await system.done;
-    const lost = lostInput(plan);
-    if (lost) log.say(lost);
-    await ui?.close();
-    await log.finish(toldToStop.promise);
-    return await filter?.status ?? (succeeded ? 0 : 1);
   },
 } satisfies Command;
+
+async function checkOnce(file: string, options: CheckOptions): Promise<CheckResult> {
+  const checked = await checkWithProgress(file, options);
+  printDiagnostics(checked.diagnostics);
+  if (!checked.plan) throw new Failure(`${file} has ${tally(checked.diagnostics)}`);
+  return checked;
+}
+
+function refuseUnfit({ pds }: Plan, detached: boolean): void {
+  for (const { name, embedded, stdio } of pds) {
+    if (embedded) {
+      throw new Failure(
+        `PD ${name} is embedded, so its application starts this system: ` +
+          'import { start } from "bulkhead/host", and call it with the description',
+      );
+    }
+    if (stdio && detached) {
+      throw new Failure(
+        `PD ${name} has stdio: true, and a detached system has no streams to give it`,
+      );
+    }
+  }
+}
+
+/** An `env` grant opens the composer's environment, and an env file is no part of that. */
+function unreachedVariables({ pds }: Plan, variables: Variables): string[] {
+  const fromFiles = [...variables.keys()].filter((name) => !Deno.env.has(name));
+  return pds.flatMap(({ name: pd, permissions: { env: grant = [] }, env = {}, variables }) => {
+    const names = fromFiles.filter((name) =>
+      !Object.hasOwn(env, name) &&
+      (grant === true ? !variables.includes(name) : grant.some((entry) => matches(entry, name)))
+    );
+    if (names.length === 0) return [];
+    const entries = names.map((name) => `${name}: "\${${name}}"`).join(", ");
+    return `${pd}: an env file has ${names.join(", ")}, which does not reach the PD, as a grant ` +
+      `covers only the environment. To pass it on, add \`env: { ${entries} }\` to pds.${pd}`;
+  });
+}
 
 function uiPort(args: Arguments): number | undefined {
   const given = args.value("ui-port");
   if (given === undefined) return undefined;
   if (/^\d{1,5}$/.test(given) && Number(given) <= 65535) return Number(given);
   throw new UsageError(`--ui-port must be a number from 0 to 65535, not "${given}"`);
-}
-
-function stopOnSignals(stop: (options: { now: boolean }) => void, log: Log): void {
-  let first: number | undefined;
-  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
-    Deno.addSignalListener(signal, () => {
-      if (first === undefined) log.say("stopping");
-      first ??= performance.now();
-      const now = performance.now() - first > ECHO_MS;
-      if (now) log.say("killing what is left");
-      stop({ now });
-    });
-  }
 }

@@ -25,9 +25,10 @@ export class WriteQueue {
     this.#reportLoss = reportLoss;
   }
 
-  push(sink: Sink, text: string, { vital = false } = {}): void {
+  /** What is `vital` is dropped last, and what is sent `always` never. */
+  push(sink: Sink, text: string, { vital = false, always = false } = {}): void {
     const full = vital ? this.#size > BACKLOG + RESERVE : this.#size > BACKLOG || this.#lost > 0;
-    if (full) return void this.#lost++;
+    if (full && !always) return void this.#lost++;
     this.#size += text.length;
     const last = this.#queue.at(-1);
     if (last?.sink === sink && last.text.length < CHUNK) last.text += text;

@@ -131,7 +131,7 @@ function start(
   loader: string,
   sandbox: Sandbox,
 ): { child: Child; denoDir: string; confinement: Confinement } {
-  const { bundles, folder, limits, args } = sandbox;
+  const { bundles, folder, limits, args, variables = {} } = sandbox;
   const packages = packageAccess(bundles);
   const permissions = withPackages(sandbox.permissions, packages);
   // Deno cannot grant a path that has a comma, and a PD can do without what it only might read.
@@ -148,10 +148,11 @@ function start(
   // The loader needs it for one call, and gives it up before it loads a plugin.
   const libc = isNative ? libcPath() : undefined;
   const colours: Record<string, string> = sandbox.stdio ? colourVariables() : { NO_COLOR: "1" };
+  const given = [...Object.keys(variables), ...colours.FORCE_COLOR ? ["FORCE_COLOR"] : []];
   const flags = permissionFlags({
     ...permissions,
-    ...colours.FORCE_COLOR && permissions.env !== true &&
-      { env: [...permissions.env ?? [], "FORCE_COLOR"] },
+    ...given.length > 0 && permissions.env !== true &&
+      { env: [...permissions.env ?? [], ...given] },
     read: read === true || [...read, ...own],
     native: native === true || [...native, ...libc ? [libc] : []],
   }, folder).concat(packages.flags, sandbox.blind ? ["--ignore-read"] : []);
@@ -174,7 +175,7 @@ function start(
     refuseWorkers: !child.readsHeldExactly && !outside && read !== true,
     umask: Deno.umask(),
     uid: Deno.uid()!,
-    variables: grantedVariables(permissions.env),
+    variables: [...grantedVariables(permissions.env), ...Object.entries(variables)],
   };
   return { child, denoDir, confinement };
 }

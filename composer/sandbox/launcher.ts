@@ -10,6 +10,8 @@ export interface ProcessLauncher {
   start(program: DenoProgram, sandbox: Sandbox): Child;
   /** Two connected sockets that have no address. The caller owns both. */
   channel(): Promise<[ChannelEnd, ChannelEnd]>;
+  /** The end of an `ipc` channel that the composer inherited, if this launcher can speak on one. */
+  adopt?(descriptor: number): ControlWire;
   /** Whether the peer of a Unix socket is this user, and no PD or child of one. */
   isOperator(socket: number): boolean;
   /** How much a pipe holds, as far as that can be known without reading it. */

@@ -17,6 +17,8 @@ export interface Sandbox {
   /** A file that it may not read seems to be missing, and is no denial. */
   blind?: boolean;
   args: string[];
+  /** Variables that it is given, and may read with no grant. */
+  variables?: Record<string, string>;
   limits: ProcessLimits;
   /** It gets the composer's own standard streams. */
   stdio?: boolean;

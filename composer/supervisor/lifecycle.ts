@@ -1,40 +1,45 @@
 /** Moves units through their states: start, ready, exit, cleanup, restart. */
-import type { RestartRule } from "../plan/plan.ts";
+import type { Plan, RestartRule } from "../plan/plan.ts";
 import type { Exit } from "../sandbox/launch.ts";
-import { type Launcher, RequestError } from "../sandbox/pd_link.ts";
-import { type Instance, type LiveSpace, spaceLabel, type Unit } from "./unit.ts";
-import { liveCleanup } from "./live_cleanup.ts";
-import { type Outcome, outcomeOf, statusOf } from "./outcome.ts";
+import { RequestError } from "../sandbox/pd_link.ts";
+import { type Instance, type Outcome, type Unit } from "./unit.ts";
+import { cleanUp } from "./live_cleanup.ts";
+import { outcomeOf, statusOf } from "./outcome.ts";
+import type { Processes } from "./processes.ts";
 import type { Registry } from "./registry.ts";
 import { Requests } from "./requests.ts";
+import { type LaunchOptions, Spawning } from "./spawning.ts";
 import { type Life, startInstance } from "./start_instance.ts";
 import type { PdState } from "./system.ts";
 import type { Units } from "./units.ts";
 import { seconds } from "./watchdog.ts";
 
 export const STOPPING = "the system is stopping";
+/** The calls of a PD that is being replaced get its whole grace period, and its hooks this. */
+const HOOKS_MS = 2000;
 const MAX_DELAY_MS = 60_000;
 
 export class Lifecycle implements Life {
   readonly requests: Requests;
-  readonly #launcherFor: (unit: Unit) => Launcher;
-  readonly #changed: () => void;
+  readonly spawning: Spawning;
+  readonly #processes: Processes;
 
-  /** `changed` is called whenever a unit's state or its main's outcome has changed. */
-  constructor(
-    readonly registry: Registry,
-    launcherFor: (unit: Unit) => Launcher,
-    changed: () => void,
-  ) {
-    this.requests = new Requests(registry, (unit) => this.summon(unit));
-    this.#launcherFor = launcherFor;
-    this.#changed = changed;
+  constructor(readonly registry: Registry, processes: Processes) {
+    this.spawning = new Spawning(registry, processes, this);
+    this.requests = new Requests(
+      registry,
+      (client, find) => this.summon(client, find),
+      this.spawning,
+    );
+    this.#processes = processes;
   }
 
-  launch(unit: Unit): void {
+  /** `plan` is for a unit that is not yet part of the system. */
+  launch(unit: Unit, { plan, launcher, before }: LaunchOptions & { plan?: Plan } = {}): void {
     clearTimeout(unit.timer);
     try {
-      unit.instance = startInstance(this, unit, this.#launcherFor(unit));
+      launcher ??= this.#processes.launcherFor(unit, plan ?? this.registry.plan);
+      unit.instance = startInstance(this, unit, { launcher, before });
       this.#enter(unit, "starting");
       this.registry.emit(unit, { event: "start", pid: unit.instance.link.process.pid });
     } catch (error) {
@@ -45,31 +50,42 @@ export class Lifecycle implements Life {
     }
   }
 
-  /** Settles with the unit's instance once it is serving, across any restart that is pending. */
-  async summon(unit: Unit): Promise<Instance> {
-    const removed = unit.finished;
-    for (;;) {
+  /**
+   * Settles with a serving instance of the unit that `find` gives, and starts one if it starts on
+   * demand. It waits across a restart or a replacement, after which `find` is asked again.
+   */
+  async summon(client: Unit, find: () => Unit): Promise<Instance> {
+    for (let waited = false;; waited = true) {
+      const unit = find();
+      const heldBack = this.#heldBack(client, unit);
+      if (heldBack && await heldBack) continue;
       if (unit.instance?.serving) return unit.instance;
-      if (unit.successor) return await this.summon(unit.successor);
-      if (unit.finished || unit.closed) {
-        const reason = unit.finished && unit.reason || STOPPING;
-        if (removed) {
-          throw new RequestError("NOT_FOUND", `PD ${unit.name} has gone for good: ${reason}`);
-        }
-        throw new RequestError("SERVER_TERMINATED", `PD ${unit.name} has gone: ${reason}`, reason);
-      }
+      const isGone = (): boolean => unit.replaced ? unit.removed : unit.finished || unit.closed;
+      if (isGone() || unit.replaced && unit.pd === client.pd) throw goneError(unit, waited);
       if (unit.summonable) this.launch(unit);
-      await unit.changes.until(() =>
-        unit.instance?.serving || unit.successor || unit.finished || unit.closed || unit.summonable
-      );
+      await unit.changes.until(() => unit.instance?.serving || unit.summonable || isGone());
     }
+  }
+
+  /** Waits while a replacement keeps `client` from `unit`. Returns whether it had to. */
+  #heldBack(client: Unit, unit: Unit): Promise<unknown> | false {
+    const admitted = (): boolean => this.registry.admits(client, unit);
+    return !admitted() && this.registry.changes.until(admitted);
   }
 
   async loaded(instance: Instance): Promise<void> {
     const { unit } = instance;
     instance.phase = "loaded";
-    const needed = [...this.registry.units.dependencies(unit), ...this.#namedServer(unit)];
-    const absent = (await this.#awaitBack(needed)).find(({ everReady }) => !everReady);
+    this.registry.changes.notify();
+    if (unit.held) {
+      await this.registry.changes.until(() => !unit.held || unit.instance !== instance);
+    }
+    if (instance.phase !== "loaded") return;
+    // A template may use its spawner's server, and that may be waiting for this very instance.
+    const needed = unit.role.spawned
+      ? []
+      : [...this.registry.units.dependencies(unit), ...this.#namedServer(unit)];
+    const absent = (await this.#awaitBack(unit, needed)).find(({ everReady }) => !everReady);
     if (instance.phase !== "loaded" || instance.ending) return;
     // After the boot its connect fails instead, as one to any PD that has gone does.
     if (absent && !unit.lazy && !unit.everReady) {
@@ -93,7 +109,7 @@ export class Lifecycle implements Life {
 
   mainReturned({ unit }: Instance): void {
     unit.mainSucceeded = true;
-    this.#changed();
+    this.registry.changes.notify();
   }
 
   /** From now on it has the grace period, whatever it does. */
@@ -102,7 +118,8 @@ export class Lifecycle implements Life {
     instance.leaving = true;
     const { unit } = instance;
     const grace = unit.pd.limits.shutdown;
-    if (await instance.changes.until(() => instance.phase === "ended", grace)) return;
+    const patience = grace + (unit.replaced ? HOOKS_MS : 0);
+    if (await instance.changes.until(() => instance.phase === "ended", patience)) return;
     const reason = `it did not stop within limits.shutdown (${seconds(grace)})`;
     this.registry.emit(unit, {
       event: "notice",
@@ -118,25 +135,18 @@ export class Lifecycle implements Life {
     unit.closed = !unit.replaced;
     this.#callOffRestart(unit);
     unit.changes.notify();
+    this.registry.changes.notify();
     if (!instance) return;
     if (instance.phase !== "running") instance.kill({ kind: "stopped", reason });
     else if (!instance.ending) {
       instance.ending = { kind: "stopped", reason };
       const isScript = unit.main && !unit.main.manifest && unit.servers.length === 0;
       if (isScript) instance.link.process.signal("SIGTERM");
-      else instance.link.send({ type: "stop", reason });
+      else instance.link.send({ type: "stop", reason, replaced: unit.replaced });
       this.leaving(instance);
     }
     await instance.changes.until(() => instance.phase === "ended");
     this.#callOffRestart(unit);
-  }
-
-  /** The composer forgets the space at once. Its server is told, but not waited for. */
-  deleteSpace({ server, id }: LiveSpace): Promise<unknown> {
-    server.spaces.delete(id);
-    return server.instance.link.ask({ type: "deleteSpace", server: server.id, space: id }).catch(
-      () => {},
-    );
   }
 
   exited(instance: Instance, exit: Exit): void {
@@ -153,7 +163,13 @@ export class Lifecycle implements Life {
       orderly: kind === "stopped" || kind === "idle",
       ...unit.pd.stdio && { status: statusOf(exit) },
     });
-    if (kind !== "stopped" && kind !== "idle") this.#cleanUp(instance, outcome);
+    if (kind !== "stopped" && kind !== "idle") {
+      this.#endWorkers(unit, reason);
+      // One search covers all that it kills, and a worker takes nothing with it.
+      const covered = "cause" in outcome || unit.role.worker !== undefined;
+      if (!covered && instance.everRan && !this.registry.stopping) cleanUp(this.registry, unit);
+    }
+    this.spawning.spawnerEnded(instance);
     this.registry.retire(instance, reason);
     unit.instance = undefined;
     this.#conclude(unit, outcome);
@@ -170,35 +186,13 @@ export class Lifecycle implements Life {
     }
   }
 
-  #cleanUp({ unit, everRan }: Instance, outcome: Outcome): void {
-    this.#endWorkers(unit, outcome.reason);
-    // One search covers all that it kills, and a worker takes nothing with it.
-    const covered = "cause" in outcome || unit.role.worker !== undefined;
-    if (covered || !everRan || this.registry.stopping) return;
-    const cleanup = liveCleanup(this.registry, unit);
-    const reason = `the cleanup policy killed it when PD ${unit.name} ended`;
-    for (const { instance } of cleanup.killed) {
-      instance?.kill({ kind: "killed", reason, cause: unit });
-    }
-    const others = cleanup.deleted.filter(({ server }) =>
-      !unit.family.includes(server.instance.unit)
-    );
-    for (const space of others) if (!space.server.instance.ending) this.deleteSpace(space);
-    if (cleanup.killed.length + others.length === 0) return;
-    const killed = cleanup.killed.map(({ name }) => name);
-    this.registry.emit(unit, {
-      event: "cleanup",
-      killed,
-      deletedSpaces: cleanup.deleted.map(spaceLabel),
-    });
-  }
-
   /** Decides what becomes of a unit whose process has gone. */
   #conclude(unit: Unit, outcome: Outcome): void {
     const { kind } = outcome;
+    unit.outcome = outcome;
+    unit.reason = outcome.reason;
     if (unit.replaced) return this.#enter(unit, "starting");
     const rule = unit.pd.restart;
-    unit.reason = outcome.reason;
     if (unit.lazy && (kind === "idle" || kind === "exited" || kind === "stopped")) {
       return this.#rest(unit);
     }
@@ -224,7 +218,9 @@ export class Lifecycle implements Life {
   async #restart(unit: Unit, cause: Unit | undefined): Promise<void> {
     const { units } = this.registry;
     const { epoch } = unit;
-    const [lost] = cause ? await this.#awaitBack(awaitedAfterCleanup(units, unit, cause)) : [];
+    const [lost] = cause
+      ? await this.#awaitBack(unit, awaitedAfterCleanup(units, unit, cause))
+      : [];
     for (const worker of unit.workers) await worker.changes.until(() => !worker.instance);
     if (epoch !== unit.epoch) return;
     if (lost) {
@@ -281,17 +277,18 @@ export class Lifecycle implements Life {
   }
 
   /** Waits until each unit is serving or can be summoned. Returns those that never will be. */
-  async #awaitBack(units: Unit[]): Promise<Unit[]> {
+  async #awaitBack(client: Unit, needed: Unit[]): Promise<Unit[]> {
+    const { changes, units } = this.registry;
     const lost: Unit[] = [];
-    for (let unit of units) {
-      for (;; unit = unit.successor) {
-        const awaited = unit;
-        await unit.changes.until(() =>
-          awaited.successor || awaited.finished || awaited.lazy || awaited.instance?.serving
-        );
-        if (!unit.successor) break;
-      }
-      if (unit.finished) lost.push(unit);
+    for (const first of needed) {
+      const current = (): Unit => first.replaced && units.get(first.name) || first;
+      await changes.until(() => {
+        const unit = current();
+        if (client.closed || client.removed || unit.removed) return true;
+        return !unit.replaced && this.registry.admits(client, unit) &&
+          (unit.finished || unit.lazy || unit.instance?.serving);
+      });
+      if (current().finished) lost.push(current());
     }
     return lost;
   }
@@ -300,8 +297,15 @@ export class Lifecycle implements Life {
     unit.state = state;
     if (state !== "starting") unit.recovering = false;
     unit.changes.notify();
-    this.#changed();
+    this.registry.changes.notify();
   }
+}
+
+function goneError({ name, finished, closed, reason }: Unit, waited: boolean): RequestError {
+  const why = finished && reason || (closed ? STOPPING : "it was replaced");
+  return finished && !waited
+    ? new RequestError("NOT_FOUND", `PD ${name} has gone for good: ${why}`)
+    : new RequestError("SERVER_TERMINATED", `PD ${name} has gone: ${why}`, why);
 }
 
 /**

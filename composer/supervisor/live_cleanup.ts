@@ -1,7 +1,29 @@
 import { group } from "../base/group.ts";
 import { type Cleanup, planCleanup } from "../plan/cleanup.ts";
-import { type LiveSpace, spaceKey, type Unit } from "./unit.ts";
+import { type LiveSpace, spaceKey, spaceLabel, type Unit } from "./unit.ts";
 import type { Registry } from "./registry.ts";
+
+/** Applies the cleanup policy to the end of a unit. */
+export function cleanUp(registry: Registry, ended: Unit): void {
+  const { killed, deleted } = liveCleanup(registry, ended);
+  const reason = `the cleanup policy killed it when PD ${ended.name} ended`;
+  for (const { instance } of killed) instance?.kill({ kind: "killed", reason, cause: ended });
+  const others = deleted.filter(({ server }) => !ended.family.includes(server.instance.unit));
+  for (const space of others) if (!space.server.instance.ending) deleteSpace(space);
+  if (killed.length + others.length === 0) return;
+  registry.emit(ended, {
+    event: "cleanup",
+    killed: killed.map(({ name }) => name),
+    deletedSpaces: deleted.map(spaceLabel),
+  });
+}
+
+/** The composer forgets the space at once. Its server is told, but need not be waited for. */
+export function deleteSpace({ server, id }: LiveSpace): Promise<unknown> {
+  server.spaces.delete(id);
+  return server.instance.link.ask({ type: "deleteSpace", server: server.id, space: id })
+    .catch(() => {});
+}
 
 /** What the end of a unit takes down, given who holds what now. Its workers count as part of it. */
 export function liveCleanup(registry: Registry, ended: Unit): Cleanup<Unit, LiveSpace> {
@@ -25,8 +47,12 @@ export function liveCleanup(registry: Registry, ended: Unit): Cleanup<Unit, Live
 
 function findDependents(registry: Registry): Map<Unit, Unit[]> {
   const pairs = [...registry.instances.values()].flatMap((instance) => {
-    const byRde = registry.rdes(instance).flatMap((rde) => registry.target(instance, rde) ?? []);
-    const byHold = [...instance.dependsOn].map((server) => server.instance.unit);
+    // The composer cannot kill the application, and a job's end must cost its spawner nothing.
+    if (instance.unit.pd.embedded) return [];
+    const byRde = registry.rdes(instance).filter(({ child }) => !child)
+      .flatMap((rde) => registry.target(instance, rde) ?? []);
+    const byHold = [...instance.dependsOn].map((server) => server.instance.unit)
+      .filter(({ role }) => role.spawned !== "job");
     return [...new Set([...byRde, ...byHold])].map((on) => [on, instance.unit] as const);
   });
   return group(pairs);

@@ -64,7 +64,9 @@ function addResources(
       instance.servers.values().map(({ id, clients }) => [
         id,
         new Map<number | string, Unit>(
-          [...clients].flatMap(({ id, unit }) => [[id, unit], [unit.pd.name, unit]] as const),
+          [...clients].flatMap(({ id, unit }) =>
+            [[id, unit], [unit.pd.identity.pd, unit]] as const
+          ),
         ),
       ]),
     );

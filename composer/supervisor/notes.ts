@@ -8,7 +8,7 @@ import type { Registry } from "./registry.ts";
 export class Breach extends Error {}
 
 type Note<Type> = Extract<PdNote, { type: Type }>;
-type LifeNote = "loaded" | "ready" | "mainReturned" | "idle" | "exiting";
+type LifeNote = "loaded" | "ready" | "mainReturned" | "idle" | "exiting" | "stopChild";
 
 export function takeNote(
   registry: Registry,
@@ -17,7 +17,6 @@ export function takeNote(
 ): void {
   switch (note.type) {
     case "pong":
-    case "stopChild":
       return;
     case "failing":
       return failing(registry, from, note);

@@ -1,16 +1,23 @@
-/** The local socket behind `ps`, `kill`, `down`, `call` and `model`: one JSON line in, one out. */
+/** The local socket behind the operator's commands: one JSON line in, and one out but for `logs`. */
 import { createServer, type Socket } from "node:net";
 import * as z from "zod";
 import { LIMITS } from "../../schemas/limits.ts";
+import { remove } from "../base/cache_files.ts";
 import { Failure } from "../base/errors.ts";
 import type { ModelState } from "../model/model_state.ts";
 import { launcher } from "../sandbox/choose_launcher.ts";
 import { operatorAddress } from "../base/operator_address.ts";
-import type { OperatorReply, PdStatus, System } from "./system.ts";
+import { CheckFailure, type Reloaded } from "./reloader.ts";
+import { recordPath, type SystemRecord, writeRecord } from "./running_systems.ts";
+import type { Changed, OperatorReply, PdStatus, System } from "./system.ts";
+
+/** A follower of the log that falls further behind is dropped. */
+const MAX_UNREAD_BYTES = 32 * 1024 * 1024;
 
 const requestSchema = z.discriminatedUnion("command", [
-  z.object({ command: z.literal(["ps", "model", "down"]) }),
-  z.object({ command: z.literal("kill"), pd: z.string() }),
+  z.object({ command: z.literal(["ps", "model", "down", "reload"]) }),
+  z.object({ command: z.literal(["kill", "restart"]), pd: z.string() }),
+  z.object({ command: z.literal("logs"), follow: z.boolean() }),
   z.object({
     command: z.literal("call"),
     server: z.string(),
@@ -28,11 +35,20 @@ export interface OperatorAnswers {
   down: undefined;
   kill: undefined;
   call: OperatorReply;
+  reload: Reloaded;
+  restart: Changed;
+  /** The lines so far, then `{}`, and with `follow` each new one. */
+  logs: never;
 }
 
 /** What only the command that runs the system can do. */
 interface Actions {
+  about: Pick<SystemRecord, "given" | "detached">;
   down(): void;
+  reload(): Promise<Reloaded>;
+  restart(pd: string): Promise<Changed>;
+  /** Gives the log so far, and then each new line until the returned function is called. */
+  follow(follower: (lines: string) => void): () => void;
 }
 
 /** Throws a `Failure` if the description is up already. */
@@ -41,15 +57,21 @@ export async function serveOperator(system: System, actions: Actions): Promise<D
   const lock = takeLock(lockPath);
   // With the lock in hand, a socket there can only be from a composer that crashed.
   remove(path);
-  const server = createServer((socket) =>
-    converse(socket, (request) => carryOut(system, actions, request))
-  );
+  const since = new Date().toISOString();
+  const record = (): void => {
+    const { name, file } = system.plan;
+    writeRecord(path, { name, file, pid: Deno.pid, since, ...actions.about });
+  };
+  record();
+  const reload = (): Promise<Reloaded> => actions.reload().finally(record);
+  const server = createServer((socket) => converse(socket, system, { ...actions, reload }));
   await new Promise<void>((resolve, reject) => server.on("error", reject).listen(path, resolve));
   Deno.chmodSync(path, 0o600);
   return {
     [Symbol.dispose]() {
       server.close();
       remove(path);
+      remove(recordPath(path));
       remove(lockPath);
       lock.close();
     },
@@ -70,7 +92,7 @@ function takeLock(path: string): Deno.FsFile {
   }
 }
 
-function converse(socket: Socket, answer: (request: OperatorRequest) => unknown): void {
+function converse(socket: Socket, system: System, actions: Actions): void {
   socket.on("error", () => {});
   // File modes keep other users out, but a PD is the same user, and its grants may cover the socket.
   if (!launcher().isOperator(Reflect.get(socket, "_handle").fd)) return void socket.destroy();
@@ -81,13 +103,24 @@ function converse(socket: Socket, answer: (request: OperatorRequest) => unknown)
     if (!chunk.endsWith("\n")) return;
     try {
       const request = requestSchema.parse(JSON.parse(text));
-      socket.write(`${JSON.stringify({ value: await answer(request) })}\n`);
+      if (request.command === "logs") return sendLog(socket, actions, request.follow);
+      socket.write(`${JSON.stringify({ value: await carryOut(system, actions, request) })}\n`);
       // For `down` the socket closes as the composer exits, which is how its caller knows.
       if (request.command !== "down") socket.end();
     } catch (error) {
-      socket.end(`${JSON.stringify({ error: (error as Error).message })}\n`);
+      const diagnostics = error instanceof CheckFailure ? error.diagnostics : undefined;
+      socket.end(`${JSON.stringify({ error: (error as Error).message, diagnostics })}\n`);
     }
   });
+}
+
+function sendLog(socket: Socket, actions: Actions, follow: boolean): void {
+  const unfollow = actions.follow((lines) => {
+    if (socket.writableLength > MAX_UNREAD_BYTES) socket.destroy();
+    else if (socket.writable) socket.write(lines);
+  });
+  socket.on("close", unfollow).write("{}\n");
+  if (!follow) socket.end();
 }
 
 function carryOut(system: System, actions: Actions, request: OperatorRequest): unknown {
@@ -100,13 +133,11 @@ function carryOut(system: System, actions: Actions, request: OperatorRequest): u
       return actions.down();
     case "kill":
       return system.kill(request.pd);
+    case "reload":
+      return actions.reload();
+    case "restart":
+      return actions.restart(request.pd);
     case "call":
       return system.call(request);
   }
-}
-
-function remove(path: string): void {
-  try {
-    Deno.removeSync(path);
-  } catch { /* There is none. */ }
 }

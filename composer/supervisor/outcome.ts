@@ -3,15 +3,13 @@ import { LIMITS } from "../../schemas/limits.ts";
 import type { Exit } from "../sandbox/launch.ts";
 import type { Limit } from "../sandbox/limit_watch.ts";
 import type { ProcessLimits } from "../sandbox/sandbox.ts";
-import type { Ending, Instance } from "./unit.ts";
+import type { Instance, Outcome } from "./unit.ts";
 import { seconds } from "./watchdog.ts";
-
-export type Outcome = Ending | { kind: "exited"; reason: string };
 
 /** How an instance ended, from what the composer did to it, what it said and what the kernel says. */
 export function outcomeOf(instance: Instance, { code, signal, limit }: Exit): Outcome {
   if (instance.ending) return instance.ending;
-  if (limit) return { kind: "killed", reason: pastLimit(limit, instance.unit.pd.limits) };
+  if (limit) return { kind: "killed", limit, reason: pastLimit(limit, instance.unit.pd.limits) };
   if (signal) return { kind: "killed", reason: `it got ${signal}` };
   const early = instance.everRan ? "" : " before it was ready";
   const uncaught = code === 1 && instance.uncaught ? `, on an uncaught ${instance.uncaught}` : "";

@@ -7,8 +7,12 @@ import type { Instance, Unit } from "./unit.ts";
 
 export function sandboxOf({ pd, servers, main, role }: Unit, folder: string): Sandbox {
   const { permissions, links, args, limits } = pd;
-  const bundles = [...servers, ...main ? [main] : []].map(({ bundle }) => bundle);
-  return { folder, permissions, links, bundles, args, limits, stdio: pd.stdio && !role.worker };
+  const own = [...servers, main, pd.fetch].flatMap((part) =>
+    part?.bundle.path ? [part.bundle] : []
+  );
+  const bundles = [...own, ...pd.template?.bundles ?? []];
+  const stdio = pd.stdio && !role.worker;
+  return { folder, permissions, links, bundles, args, variables: pd.env, limits, stdio };
 }
 
 export function setupOf(instance: Instance): PdSetup {
@@ -18,7 +22,7 @@ export function setupOf(instance: Instance): PdSetup {
     return {
       ...{ name, config, policy, sessions, priority, mayPanic },
       id: instance.server(name)!.id,
-      bundle: pathToFileURL(bundle.path).href,
+      bundle: pd.embedded || role.spawned === "job" ? "" : pathToFileURL(bundle.path).href,
       workers: role.worker ? 0 : plan.workers,
       worker: role.worker?.number,
     };
@@ -28,9 +32,10 @@ export function setupOf(instance: Instance): PdSetup {
     identity: pd.identity,
     args: pd.args,
     servers: inStartingOrder(servers, pd).map(setup),
-    main: main &&
+    main: pd.embedded ? { bundle: "", script: false } : main &&
       { bundle: pathToFileURL(main.bundle.path).href, script: !main.manifest, config: main.config },
     delegable: pd.rdes.filter(({ delegate }) => delegate).map(({ name }) => name),
+    job: role.spawned === "job" ? { rdes: pd.rdes.map(({ name }) => name) } : undefined,
     exitWhenIdle: lazy,
     graceMs: pd.limits.shutdown,
     memoryBytes: pd.limits.memory,

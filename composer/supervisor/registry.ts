@@ -1,6 +1,8 @@
+import type { ProtocolInfo } from "../../schemas/manifest.ts";
 import type { Plan } from "../plan/plan.ts";
 import type { Instance, LiveServer, Rde, Unit } from "./unit.ts";
 import type { GrantBlock } from "./denials.ts";
+import { Changes } from "./changes.ts";
 import type { SystemEvent } from "./system.ts";
 import { Units } from "./units.ts";
 
@@ -11,6 +13,9 @@ const MAX_DEPARTED = 1024;
 
 type Unstamped<Event> = Event extends unknown ? Omit<Event, "time" | "pd"> : never;
 
+/** While PDs are being replaced: whether one PD may connect to another now. */
+type Gate = (client: string, target: string) => boolean;
+
 /** The state that the supervisor's parts share: what is declared, and what is running. */
 export class Registry {
   readonly units: Units;
@@ -20,8 +25,11 @@ export class Registry {
   /** The servers that ended lately, for a client that asks for one just too late. */
   readonly departed = new Map<number, { name: string; reason: string }>();
   readonly listeners = new Set<(event: SystemEvent) => void>();
+  /** Of any unit's state, and of all else that is kept here. */
+  readonly changes = new Changes();
   stopping = false;
   readonly #advised = new Map<string, string>();
+  #gate: Gate | undefined;
   #lastId = 0;
 
   constructor(public plan: Plan) {
@@ -30,6 +38,15 @@ export class Registry {
 
   nextId(): number {
     return ++this.#lastId;
+  }
+
+  setGate(gate: Gate | undefined): void {
+    this.#gate = gate;
+    this.changes.notify();
+  }
+
+  admits(client: Unit, target: Unit): boolean {
+    return this.#gate?.(client.pd.name, target.pd.name) ?? true;
   }
 
   /** Takes an ended instance out of every table, and tells those that it had a channel with. */
@@ -89,6 +106,11 @@ export class Registry {
     if (unit.pd.start === "spawned" || this.#advised.get(block.of) === text) return;
     this.#advised.set(block.of, text);
     this.emit(unit, { event: "denials", ...block });
+  }
+
+  services(server: string): ProtocolInfo[] {
+    const plan = this.units.host(server)?.servers.find(({ name }) => name === server);
+    return plan?.manifest.provides ?? [];
   }
 
   /** The unit that an RDE leads to, if there is one yet. */

@@ -7,6 +7,7 @@ import { RequestError } from "../sandbox/pd_link.ts";
 import { type Instance, type LiveServer, nameClient, type Rde, type Unit } from "./unit.ts";
 import { Breach, ownServer } from "./notes.ts";
 import type { Registry } from "./registry.ts";
+import type { Spawning } from "./spawning.ts";
 
 type Request<Type> = Extract<PdRequest, { type: Type }>;
 
@@ -16,13 +17,15 @@ export interface Answer {
 }
 
 /** Waits for a unit to be serving, and starts it if it is one that starts on demand. */
-type Summon = (unit: Unit) => Promise<Instance>;
+type Summon = (client: Unit, find: () => Unit) => Promise<Instance>;
 
 export class Requests {
   readonly #registry: Registry;
   readonly #summon: Summon;
+  readonly #spawning: Spawning;
 
-  constructor(registry: Registry, summon: Summon) {
+  constructor(registry: Registry, summon: Summon, spawning: Spawning) {
+    this.#spawning = spawning;
     this.#registry = registry;
     this.#summon = summon;
   }
@@ -39,7 +42,7 @@ export class Requests {
       case "drop":
         return { value: this.#drop(from, request.rde) };
       case "directory": {
-        const rdes = this.#registry.rdes(from);
+        const rdes = this.#registry.rdes(from).filter(({ child }) => !child);
         return {
           value: rdes.map(({ name, server, space, delegate }) => ({
             name,
@@ -49,26 +52,27 @@ export class Requests {
           })),
         };
       }
-      case "services": {
-        const { server } = entry(from, request.rde);
-        const plan = this.#registry.units.host(server)?.servers.find(({ name }) => name === server);
-        return { value: plan?.manifest.provides ?? [] };
-      }
+      case "services":
+        return { value: this.#registry.services(entry(from, request.rde).server) };
       case "status":
         return { value: this.#status(from, entry(from, request.rde)) };
       case "panic":
         return { value: await this.#panic(from, request) };
       case "handOver":
         return { value: await this.#handOver(from, request) };
-      default:
-        throw new RequestError("PERMISSION_DENIED", "this PD may spawn no template");
+      case "spawn": {
+        const { name, rde } = await this.#spawning.spawn(from, request);
+        return { value: { name, rde, route: await this.#connect(from, rde) } };
+      }
+      case "template":
+        return { value: this.#spawning.describe(from, request.template) };
     }
   }
 
   #status(from: Instance, rde: Rde): PdState {
     const unit = this.#registry.target(from, rde) ?? this.#registry.units.host(rde.server);
     if (!unit) return "exited";
-    if (unit.replaced) return "running";
+    if (!this.#registry.admits(from.unit, unit) && !unit.finished) return "running";
     const workers = unit.workers.filter(({ servers }) => servers[0].name === rde.server);
     if (workers.length === 0 || unit.finished || unit.recovering) return unit.status;
     const states = workers.map(({ status }) => status);
@@ -83,20 +87,25 @@ export class Requests {
       if (entry(from, name) !== rde) continue;
       if (rde.granted?.server !== server) rde.granted = { server, grant: this.#registry.nextId() };
       const route = await this.#grant(from, server, { grant: rde.granted.grant, space: rde.space });
-      if (route) return route;
+      // A replacement that began meanwhile has not counted this client among the server's.
+      if (route && (rde.endpoint || this.#registry.admits(from.unit, server.instance.unit))) {
+        return route;
+      }
     }
   }
 
   async #locate(from: Instance, rde: Rde): Promise<LiveServer> {
     const { endpoint } = rde;
     if (endpoint && this.#registry.servers.has(endpoint.id)) return endpoint;
-    const unit = endpoint ? undefined : this.#registry.units.provide(rde.server, from.unit);
-    if (!unit) {
+    const find = (): Unit => {
+      if (from.phase === "ended") throw new RequestError("CANCELLED", "the client has gone");
+      const unit = endpoint ? undefined : this.#registry.units.provide(rde.server, from.unit);
+      if (unit) return unit;
       throw new RequestError("NOT_FOUND", `the RDE "${rde.name}" was removed with its server`);
-    }
+    };
     // A server may connect to a neighbour in its PD before the PD as a whole is ready.
-    const instance = unit === from.unit ? from : await this.#summon(unit);
-    return instance.server(rde.server) ?? await this.#locate(from, rde);
+    const instance = find() === from.unit ? from : await this.#summon(from.unit, find);
+    return instance.server(rde.server)!;
   }
 
   /** The server hears first, so the client's connect cannot overtake it. None if it ends instead. */
@@ -206,10 +215,9 @@ export class Requests {
       granted?.server.plan === server.plan
     );
     if (!byRde && !client.dependsOn.has(server)) return;
-    client.kill({
-      kind: "killed",
-      reason: `server ${server.plan.name} panicked it: ${request.reason}`,
-    });
+    const reason = `server ${server.plan.name} panicked it: ${request.reason}`;
+    if (client.unit.pd.embedded) return this.#registry.warn(client, `${reason}; it runs on`);
+    client.kill({ kind: "killed", reason });
     await client.changes.until(() => client.phase === "ended");
   }
 
@@ -227,9 +235,10 @@ export class Requests {
       }
       // It counts from now, so that connects that come together spread out.
       worker.load++;
-      const instance = await this.#summon(worker).catch(() => undefined).finally(() =>
-        worker.load--
+      const instance = await this.#summon(from.unit, () => worker).catch(() => undefined).finally(
+        () => worker.load--,
       );
+      if (!instance && worker.replaced) throw gone({ name, reason: "it was replaced" });
       if (!instance && !worker.finished) {
         throw new RequestError("SERVER_BUSY", `a worker of ${name} did not start`);
       }

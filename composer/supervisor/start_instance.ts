@@ -11,10 +11,12 @@ import { Denials } from "./denials.ts";
 import { sandboxOf, setupOf } from "./pd_setup.ts";
 import type { Registry } from "./registry.ts";
 import type { Requests } from "./requests.ts";
+import type { LaunchOptions, Spawning } from "./spawning.ts";
 
 export interface Life {
   readonly registry: Registry;
   readonly requests: Requests;
+  readonly spawning: Spawning;
   loaded(instance: Instance): void;
   ready(instance: Instance): void;
   mainReturned(instance: Instance): void;
@@ -23,7 +25,11 @@ export interface Life {
   exited(instance: Instance, exit: Exit): void;
 }
 
-export function startInstance(life: Life, unit: Unit, launcher: Launcher): Instance {
+export function startInstance(
+  life: Life,
+  unit: Unit,
+  { launcher, before }: LaunchOptions & { launcher: Launcher },
+): Instance {
   const { registry } = life;
   const instance = new Instance(registry.nextId(), unit);
   const violation = (what: string): void =>
@@ -80,7 +86,10 @@ export function startInstance(life: Life, unit: Unit, launcher: Launcher): Insta
     registry.servers.set(id, server);
   }
   registry.instances.set(instance.id, instance);
-  instance.link.send({ type: "load", setup: setupOf(instance) });
+  const load = (): void => instance.link.send({ type: "load", setup: setupOf(instance) });
+  if (!before) load();
+  else {before(instance).then(load, ({ message }) =>
+      instance.kill({ kind: "failed", reason: message }));}
   return instance;
 }
 
@@ -105,6 +114,8 @@ function note(life: Life, instance: Instance, message: PdNote): void {
     case "exiting":
       instance.reason ??= withoutFlagAdvice(message.reason);
       return life.leaving(instance);
+    case "stopChild":
+      return life.spawning.stopChild(instance, message.child);
     default:
       return takeNote(life.registry, instance, message);
   }

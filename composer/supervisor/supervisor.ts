@@ -1,47 +1,40 @@
 /** Runs a plan: boots it, decides when it is done, and answers the operator. */
 import { setImmediate } from "node:timers";
-import { LATENCY_BUCKETS_MS, LIMITS } from "../../schemas/limits.ts";
-import { bundleLoader } from "../bundle/bundle.ts";
-import { markUsed } from "../base/cache_files.ts";
+import { LATENCY_BUCKETS_MS } from "../../schemas/limits.ts";
 import { Failure } from "../base/errors.ts";
+import { bundleLoader } from "../bundle/bundle.ts";
 import type { ModelState } from "../model/model_state.ts";
-import type { PdPlan, Plan } from "../plan/plan.ts";
-import type { Sandbox } from "../sandbox/sandbox.ts";
-import { launcher } from "../sandbox/choose_launcher.ts";
-import { launch } from "../sandbox/launch.ts";
-import { type Launcher, RequestError } from "../sandbox/pd_link.ts";
-import { admit } from "../sandbox/protections.ts";
-import { prepareTemplates } from "../sandbox/templates.ts";
-import { Changes } from "./changes.ts";
-import { nameClient, spaceLabel, Unit } from "./unit.ts";
+import type { Plan } from "../plan/plan.ts";
 import { Lifecycle, STOPPING } from "./lifecycle.ts";
-import { liveCleanup } from "./live_cleanup.ts";
+import { deleteSpace, liveCleanup } from "./live_cleanup.ts";
 import { liveModel } from "./live_model.ts";
-import { sandboxOf } from "./pd_setup.ts";
+import { operatorCall } from "./operator_call.ts";
+import { changedPds } from "./plan_changes.ts";
+import { type Elsewhere, Processes } from "./processes.ts";
 import { Registry } from "./registry.ts";
-import { replaceUnits, stopUnits } from "./stop_units.ts";
+import { relianceOf } from "./reliance.ts";
+import { replace } from "./replacement.ts";
+import { stopInOrder } from "./stop_in_order.ts";
 import type {
+  Changed,
   OperatorCall,
   OperatorReply,
   PdStatus,
   ServerStats,
   System,
   SystemEvent,
+  UpdateOptions,
 } from "./system.ts";
+import { spaceLabel, type Unit } from "./unit.ts";
 import { startWatchdog } from "./watchdog.ts";
 import { askInTime, inTime } from "./work.ts";
-
-/** No PD can have this name. */
-const OPERATOR = "(operator)";
-const KEEP_BUNDLES_MS = 24 * 60 * 60 * 1000;
 
 interface SupervisorOptions {
   /** Keep running when every main has ended. */
   stay?: boolean;
   /** Keep running even when the boot fails, for an `update` to mend it. */
   persist?: boolean;
-  /** Runs a PD some other way than in a sandbox, if it returns a launcher for it. */
-  launcherFor?(pd: PdPlan): Launcher | undefined;
+  launcherFor?: Elsewhere;
 }
 
 /** Nothing starts until `boot` is called, so that the caller can subscribe first. */
@@ -49,11 +42,9 @@ export async function createSystem(
   plan: Plan,
   options: SupervisorOptions = {},
 ): Promise<System & { boot(): void }> {
-  admit(plan, launcher().lacks());
-  const loader = await bundleLoader();
-  const supervisor = new Supervisor(plan, loader, options);
-  await prepareTemplates(loader, supervisor.sandboxes());
-  return supervisor;
+  const processes = new Processes(await bundleLoader(), options.launcherFor);
+  await processes.prepare(plan);
+  return new Supervisor(plan, processes, options);
 }
 
 class Supervisor implements System {
@@ -64,40 +55,32 @@ class Supervisor implements System {
   readonly #registry: Registry;
   readonly #life: Lifecycle;
   readonly #options: SupervisorOptions;
-  readonly #changes = new Changes();
+  readonly #processes: Processes;
+  readonly #resources = new DisposableStack();
   #bootFailed = false;
-  readonly #loader: string;
-  readonly #timers = new DisposableStack();
-  #updates: Promise<unknown> = Promise.resolve();
+  #bootOver = false;
+  /** Updates and restarts take turns. */
+  #turn: Promise<unknown> = Promise.resolve();
+  #updating = false;
 
-  constructor(plan: Plan, loader: string, options: SupervisorOptions) {
-    this.#loader = loader;
+  constructor(plan: Plan, processes: Processes, options: SupervisorOptions) {
     this.#options = options;
+    this.#processes = this.#resources.use(processes);
     this.#registry = new Registry(plan);
-    const launcherFor = (unit: Unit): Launcher =>
-      options.launcherFor?.(unit.pd) ??
-        ((listener) => launch(loader, sandboxOf(unit, plan.folder), listener));
-    this.#life = new Lifecycle(this.#registry, launcherFor, () => this.#changes.notify());
+    this.#life = new Lifecycle(this.#registry, processes);
   }
 
   get plan(): Plan {
     return this.#registry.plan;
   }
 
-  /** Those of the units that run in a process of their own. */
-  sandboxes(): Sandbox[] {
-    return this.#registry.units.all().filter(({ pd }) => !this.#options.launcherFor?.(pd))
-      .map((unit) => sandboxOf(unit, this.plan.folder));
-  }
-
   async boot(): Promise<void> {
     const registry = this.#registry;
     if (registry.stopping) return;
-    this.#timers.defer(startWatchdog(registry.instances));
-    this.#timers.adopt(setInterval(() => this.#keepBundles(), KEEP_BUNDLES_MS), clearInterval);
-    const booting = new Set(registry.units.all().filter(({ lazy }) => !lazy));
+    this.#resources.defer(startWatchdog(registry.instances));
+    const booting = registry.units.all().filter(({ dormant }) => !dormant);
     for (const unit of booting) unit.state = "starting";
-    const outcomes = [...booting].map(async (unit) => {
+    const outcomes = booting.map(async (unit) => {
       await unit.changes.until(() => unit.everReady || unit.finished || unit.replaced);
       if (unit.everReady || unit.replaced || registry.stopping) return;
       this.#bootFailed = true;
@@ -108,15 +91,14 @@ class Supervisor implements System {
       // Starting a process takes milliseconds, and those already up may have something to say.
       await new Promise((resolve) => setImmediate(resolve));
     }
+    this.#life.spawning.tendSpares();
     await Promise.all(outcomes);
     this.#booted.resolve(!this.#bootFailed && !registry.stopping);
+    this.#bootOver = true;
+    registry.changes.notify();
 
-    const mains = registry.units.all().filter(({ main }) => main);
-    const { stay, persist } = this.#options;
-    if (stay || persist || this.plan.stay || mains.length === 0) return;
-    await this.#changes.until(() =>
-      mains.every(({ mainSucceeded }) => mainSucceeded !== undefined)
-    );
+    if (this.#options.stay || this.#options.persist) return;
+    await registry.changes.until(() => this.#isDone());
     this.stop();
   }
 
@@ -124,16 +106,18 @@ class Supervisor implements System {
     const registry = this.#registry;
     const first = !registry.stopping;
     registry.stopping = true;
+    registry.changes.notify();
     if (now) {
-      for (const unit of registry.units.all()) {
-        unit.instance?.kill({ kind: "stopped", reason: STOPPING });
-        this.#life.stop(unit, STOPPING);
+      for (const instance of registry.instances.values()) {
+        instance.kill({ kind: "stopped", reason: STOPPING });
       }
+      for (const unit of registry.units.all()) this.#life.stop(unit, STOPPING);
     }
     if (first) {
-      await this.#updates;
-      await stopUnits(this.#life, registry.units.all(), STOPPING);
-      this.#timers.dispose();
+      await this.#turn;
+      await stopInOrder(this.#life, STOPPING);
+      await this.#life.spawning.tendSpares();
+      this.#resources.dispose();
       this.#booted.resolve(false);
       const mainFailed = registry.units.all().some(({ mainSucceeded }) => mainSucceeded === false);
       this.#done.resolve(!this.#bootFailed && !mainFailed);
@@ -141,13 +125,25 @@ class Supervisor implements System {
     await this.done;
   }
 
-  update(plan: Plan): Promise<string[]> {
-    const updated = this.#updates.then(() => {
-      this.#bootFailed = false;
-      return this.#registry.stopping ? [] : replaceUnits(this.#life, plan);
+  update(plan: Plan, { rerun }: UpdateOptions = {}): Promise<Changed> {
+    return this.#inTurn(async () => {
+      const names = changedPds(this.plan, plan);
+      const ended = rerun
+        ? [...relianceOf(this.plan)].filter(([name, used]) =>
+          this.#unit(name).finished && !used.isDisjointFrom(names)
+        )
+        : [];
+      await this.#processes.prepare(plan);
+      return await this.#replace(plan, [...names, ...ended.map(([name]) => name)]);
     });
-    this.#updates = updated.catch(() => {});
-    return updated;
+  }
+
+  restart(name: string): Promise<Changed> {
+    return this.#inTurn(() => {
+      const { pd } = this.#ownUnit(name);
+      if (pd.name === name) return this.#replace(this.plan, [name]);
+      throw new Failure(`${name} is a part of PD ${pd.name}; restart that, or kill ${name}`);
+    });
   }
 
   subscribe(listener: (event: SystemEvent) => void): () => void {
@@ -156,21 +152,16 @@ class Supervisor implements System {
   }
 
   ps(): PdStatus[] {
-    return this.#registry.units.all().map(
-      ({ name, pd, status: state, instance, restarts, reason }) => {
-        const { pid = null, memory } = instance?.link.process ?? {};
-        return {
-          name,
-          pd: pd.name,
-          state,
-          pid,
-          restarts,
-          reason,
-          memory,
-          problem: instance?.problem,
-        };
-      },
-    );
+    return this.#registry.units.all().map((unit) => {
+      const { name, pd, status: state, instance, restarts, reason } = unit;
+      const { pid = null, memory } = instance?.link.process ?? {};
+      const spares = this.#life.spawning.sparesOf(unit);
+      return {
+        ...{ name, pd: pd.name, state, pid, restarts, reason, memory },
+        ...instance?.problem !== undefined && { problem: instance.problem },
+        ...spares !== undefined && { spares },
+      };
+    });
   }
 
   model(): Promise<ModelState> {
@@ -178,7 +169,8 @@ class Supervisor implements System {
   }
 
   async stats(): Promise<ServerStats[]> {
-    const hosts = [...this.#registry.instances.values()].filter(({ servers }) => servers.size > 0);
+    const hosts = [...this.#registry.instances.values()]
+      .filter(({ servers, unit }) => servers.size > 0 && !unit.held && unit.role.spawned !== "job");
     const answers = await Promise.all(hosts.map((host) => askInTime(host, { type: "stats" })));
     return hosts.flatMap(({ servers, unit }, index) =>
       [...servers.values()].flatMap(({ id, plan }) => {
@@ -198,13 +190,11 @@ class Supervisor implements System {
   }
 
   async kill(pd: string): Promise<void> {
-    const unit = this.#unit(pd);
-    const copies = this.#registry.units.all().filter((other) =>
-      other.pd === unit.pd && other.role.client
-    );
-    const instances = (unit.role.client ? [unit] : [unit, ...copies]).flatMap(({ instance }) =>
-      instance ?? []
-    );
+    const unit = this.#ownUnit(pd);
+    // The name of a per-client PD or of a template stands for all that run it.
+    const units = unit.pd.name === pd ? this.#registry.units.of(pd) : [unit];
+    const instances = units.filter((each) => each === unit || !each.role.worker)
+      .flatMap(({ instance }) => instance ?? []);
     if (instances.length === 0) throw new Failure(`PD ${pd} is not running: it is ${unit.state}`);
     for (const instance of instances) {
       instance.kill({ kind: "killed", reason: "the operator killed it" });
@@ -234,56 +224,62 @@ class Supervisor implements System {
     if (found.length === 0) {
       throw new Failure(`no running server "${server}" has a space "${space}"`);
     }
-    await inTime(Promise.all(found.map((space) => this.#life.deleteSpace(space))));
+    await inTime(Promise.all(found.map(deleteSpace)));
   }
 
-  async call(
-    { server: name, method, input, timeout = 30_000 }: OperatorCall,
-  ): Promise<OperatorReply> {
-    const { units, plan } = this.#registry;
-    const host = units.host(name);
-    if (!host) {
-      const names = plan.pds.flatMap(({ servers }) => servers.map(({ name }) => name)).join(", ");
-      throw new Failure(`no server is named "${name}"; the servers are: ${names}`);
-    }
-    const worker = host.workers.find(({ servers, finished }) =>
-      servers[0].name === name && !finished
-    );
-    const unit = worker ?? units.provide(name, new Unit(OPERATOR, { ...host.pd }))!;
-    const work = async (): Promise<OperatorReply> => {
-      const instance = await this.#life.summon(unit);
-      const server = instance.server(name)!;
-      const client = this.#registry.nextId();
-      nameClient(server, client, OPERATOR);
-      const identity = { pd: OPERATOR, sid: OPERATOR, capabilities: operatorCapabilities(plan) };
-      const request = {
-        type: "call",
-        server: server.id,
-        client,
-        identity,
-        method,
-        input,
-        timeout,
-      } as const;
-      const value = await instance.link.ask(request).catch((error: RequestError) => {
-        if (instance.phase !== "ended") throw error;
-        throw new RequestError(error.code, `server ${name} has gone: ${instance.reason}`);
-      });
-      return { ok: true, value };
-    };
-    const failed = ({ code, message }: RequestError): OperatorReply => ({
-      ok: false,
-      code,
-      message,
+  call(request: OperatorCall): Promise<OperatorReply> {
+    return operatorCall(this.#life, request);
+  }
+
+  /** Whether every main has ended, in a system that ends with them. */
+  #isDone(): boolean {
+    if (this.#updating || this.plan.stay) return false;
+    const mains = this.#registry.units.all().filter(({ main }) => main);
+    return mains.length > 0 && mains.every(({ mainSucceeded }) => mainSucceeded !== undefined);
+  }
+
+  #inTurn(change: () => Promise<Changed>): Promise<Changed> {
+    const registry = this.#registry;
+    const changed = this.#turn.then(async () => {
+      // A system that persists may be waiting for this very change in order to boot.
+      await registry.changes.until(() =>
+        this.#bootOver || this.#options.persist || registry.stopping
+      );
+      if (registry.stopping) throw new Failure(STOPPING);
+      this.#updating = true;
+      return await change().finally(() => this.#processes.keepOnly(this.plan));
     });
-    return await inTime(work().catch(failed), timeout + LIMITS.workMs) ??
-      { ok: false, code: "TIMED_OUT", message: `no answer within ${timeout} ms` };
+    this.#turn = changed.catch(() => {}).then(() => {
+      this.#updating = false;
+      this.#life.spawning.tendSpares();
+      registry.changes.notify();
+    });
+    return changed;
   }
 
-  /** A restart may need them long after the boot, and another composer prunes what seems unused. */
-  #keepBundles(): void {
-    const bundles = this.sandboxes().flatMap(({ bundles }) => bundles);
-    new Set([this.#loader, ...bundles.map(({ path }) => path)]).forEach(markUsed);
+  async #replace(plan: Plan, names: string[]): Promise<Changed> {
+    const [before, after] = [this.plan, plan].map(({ pds }) =>
+      new Set(pds.map(({ name }) => name))
+    );
+    // There is nothing to go back to if none of the old ones ever ran.
+    const keepFailed = this.#bootFailed && names.every((name) => {
+      const unit = this.#registry.units.get(name);
+      return !unit || !unit.everReady && !unit.dormant;
+    });
+    const touched = await replace(this.#life, plan, { names, keepFailed });
+    this.#bootFailed &&= this.#registry.units.all().some((u) => u.finished && !u.everReady);
+    return {
+      replaced: touched.filter((name) => before.has(name) && after.has(name)),
+      added: [...after.difference(before)],
+      removed: [...before.difference(after)],
+    };
+  }
+
+  /** A unit whose process the composer may end. */
+  #ownUnit(name: string): Unit {
+    const unit = this.#unit(name);
+    if (!unit.pd.embedded) return unit;
+    throw new Failure(`PD ${name} is the application that started the system, and ends with that`);
   }
 
   #unit(name: string): Unit {
@@ -292,16 +288,4 @@ class Supervisor implements System {
     const names = this.#registry.units.all().map(({ name }) => name).join(", ");
     throw new Failure(`no PD is named "${name}"; the PDs are: ${names}`);
   }
-}
-
-/** The operator can edit the description, so withholding a capability would protect nothing. */
-function operatorCapabilities({ capabilities, pds }: Plan): string[] {
-  const protocols = pds.flatMap(({ servers }) => servers).flatMap(({ manifest }) =>
-    manifest.provides
-  );
-  const methods = protocols.flatMap((
-    { methods, resources },
-  ) => [methods, ...resources.map((r) => r.methods)]);
-  const required = methods.flat().flatMap(({ requires }) => requires);
-  return [...new Set(["ProtServ", ...capabilities.map(({ name }) => name), ...required])];
 }

@@ -72,6 +72,18 @@ export type OperatorReply = { ok: true; value: unknown } | {
   message: string;
 };
 
+/** The PDs that an update or a restart touched. */
+export interface Changed {
+  replaced: string[];
+  added: string[];
+  removed: string[];
+}
+
+export interface UpdateOptions {
+  /** Also run again each PD that has ended and relies on one that changes. */
+  rerun?: boolean;
+}
+
 export interface System {
   readonly plan: Plan;
   /** Settles when every PD that starts at boot is ready (`true`), or the boot has failed. */
@@ -94,8 +106,13 @@ export interface System {
   /** Deletes a server's space, given by name or, for a default space, by type. */
   deleteSpace(server: string, space: string): Promise<void>;
   call(request: OperatorCall): Promise<OperatorReply>;
-  /** Moves to another plan of the same file, and returns the PDs that it stopped or started. */
-  update(plan: Plan): Promise<string[]>;
+  /**
+   * Moves to another plan, replacing only what differs. If a PD does not start, the old plan comes
+   * back and it rejects with a `Failure`.
+   */
+  update(plan: Plan, options?: UpdateOptions): Promise<Changed>;
+  /** Replaces a PD with a new process of itself, as `update` would. */
+  restart(pd: string): Promise<Changed>;
   /** Stops clients before servers. With `now`, kills everything without a grace period. */
   stop(options?: { now?: boolean }): Promise<void>;
 }

@@ -7,6 +7,9 @@ import { Changes } from "./changes.ts";
 import type { Denials } from "./denials.ts";
 import type { PdState } from "./system.ts";
 
+/** The name of the operator as a client. No PD can have it. */
+export const OPERATOR = "(operator)";
+
 export interface LiveSpace {
   server: LiveServer;
   id: number;
@@ -34,21 +37,36 @@ export interface Rde {
   delegate: boolean;
   /** An endpoint leads to one run of its server, and goes when that does. */
   endpoint?: LiveServer;
+  /** It leads to a child that the PD spawned. It is not listed, and makes no dependent. */
+  child?: boolean;
   /** The server that was last told of it, and the number that it knows it by. */
   granted?: { server: LiveServer; grant: number };
 }
 
 /** Why the composer is ending an instance, or why it says that it is leaving. */
 export type Ending =
-  | { kind: "killed" | "failed"; reason: string; cause?: Unit }
-  | { kind: "stopped" | "idle"; reason: string };
+  & { reason: string; /** The key of `limits` that it passed. */ limit?: string }
+  & ({ kind: "killed" | "failed"; cause?: Unit } | { kind: "stopped" | "idle" });
 
-/** A place for one process at a time: a PD, one client's copy of a PD, or a worker. */
+export type Outcome = Ending | { kind: "exited"; reason: string; limit?: undefined };
+
+/** What a unit is, if it is not a PD as declared. */
+interface Role {
+  /** It is this client's own copy of a per-client PD. */
+  client?: string;
+  worker?: { of: Unit; server: ServerPlan; number: number };
+  /** It is an instance of a template, which runs code or a server plugin. */
+  spawned?: "job" | "plugin";
+}
+
+/** A place for one process at a time: a PD, a client's copy, a worker or a template's instance. */
 export class Unit {
   readonly changes = new Changes();
   readonly workers: Unit[] = [];
   state: PdState = "idle";
   reason: string | undefined;
+  /** How its last process ended. */
+  outcome: Outcome | undefined;
   instance: Instance | undefined;
   restarts = 0;
   /** When the latest restarts were. */
@@ -62,9 +80,11 @@ export class Unit {
   mainSucceeded: boolean | undefined;
   /** Goes up to call off a launch that is waiting. */
   epoch = 0;
-  /** A new plan is taking it away. Whoever waits for it moves on to its successor. */
+  /** It has been started ahead of its turn, and may load but not yet run. */
+  held = false;
+  /** Another unit will take its place, and whoever waits for it looks again once it is `removed`. */
   replaced = false;
-  successor: Unit | undefined;
+  removed = false;
   /** Its turn to stop has come, so nothing starts it again. */
   closed = false;
   /** Runs until its restart, or until a client's idle copy is forgotten. */
@@ -73,12 +93,16 @@ export class Unit {
   constructor(
     readonly name: string,
     readonly pd: PdPlan,
-    readonly role: { client?: string; worker?: { of: Unit; server: ServerPlan; number: number } } =
-      {},
+    readonly role: Role = {},
   ) {}
 
   /** Whether a connect starts it. */
   get lazy(): boolean {
+    return this.pd.start === "on-demand" || this.pd.start === "per-client";
+  }
+
+  /** Whether it is in order for it not to have started. */
+  get dormant(): boolean {
     return this.pd.start !== "boot";
   }
 
@@ -89,6 +113,10 @@ export class Unit {
   /** Whether it has ended and will not be back. */
   get finished(): boolean {
     return this.state === "exited" || this.state === "failed" || this.state === "killed";
+  }
+
+  endLike({ state, reason, everReady, mainSucceeded }: Unit): void {
+    Object.assign(this, { state, reason, everReady, mainSucceeded });
   }
 
   /** The state as others see it. */

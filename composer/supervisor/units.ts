@@ -1,6 +1,18 @@
 import type { PdPlan, Plan } from "../plan/plan.ts";
 import { Unit } from "./unit.ts";
 
+/** The unit of a PD, with its workers. It is in no system yet. */
+export function declare(pd: PdPlan): Unit {
+  const unit = new Unit(pd.name, pd);
+  for (const server of pd.servers) {
+    for (let number = 1; number <= server.workers; number++) {
+      const name = `${pd.name}/${server.name}#${number}`;
+      unit.workers.push(new Unit(name, pd, { worker: { of: unit, server, number } }));
+    }
+  }
+  return unit;
+}
+
 /** The units of a system, and how RDEs lead to them. */
 export class Units {
   readonly #byName = new Map<string, Unit>();
@@ -8,7 +20,7 @@ export class Units {
   readonly #hosts = new Map<string, Unit>();
 
   constructor(plan: Plan) {
-    for (const pd of plan.pds) this.declare(pd);
+    for (const pd of plan.pds) this.add(declare(pd));
   }
 
   all(): Unit[] {
@@ -19,16 +31,9 @@ export class Units {
     return this.#byName.get(name);
   }
 
-  declare(pd: PdPlan): Unit {
-    const unit = this.#add(new Unit(pd.name, pd));
-    for (const server of pd.servers) {
-      this.#hosts.set(server.name, unit);
-      for (let number = 1; number <= server.workers; number++) {
-        const name = `${pd.name}/${server.name}#${number}`;
-        unit.workers.push(this.#add(new Unit(name, pd, { worker: { of: unit, server, number } })));
-      }
-    }
-    return unit;
+  add(unit: Unit): void {
+    for (const member of unit.family) this.#byName.set(member.name, member);
+    for (const { name } of unit.servers) this.#hosts.set(name, unit);
   }
 
   remove(unit: Unit): void {
@@ -36,6 +41,9 @@ export class Units {
     for (const { name } of unit.pd.servers) {
       if (this.#hosts.get(name) === unit) this.#hosts.delete(name);
     }
+    clearTimeout(unit.timer);
+    unit.removed = true;
+    unit.changes.notify();
   }
 
   /** The PD that a server is declared in. For a per-client one, that unit itself never runs. */
@@ -57,7 +65,9 @@ export class Units {
     if (serving || !host) return serving;
     const copy = new Unit(`${host.name}@${client.name}`, host.pd, { client: client.name });
     copy.closed = host.closed;
-    return this.#add(copy);
+    copy.replaced = host.replaced;
+    this.#byName.set(copy.name, copy);
+    return copy;
   }
 
   /** All the units of one declared PD. */
@@ -76,10 +86,5 @@ export class Units {
     const found = new Set(this.dependencies(unit));
     for (const next of found) for (const further of this.dependencies(next)) found.add(further);
     return found;
-  }
-
-  #add(unit: Unit): Unit {
-    this.#byName.set(unit.name, unit);
-    return unit;
   }
 }

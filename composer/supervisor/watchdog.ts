@@ -14,8 +14,8 @@ export function startWatchdog(instances: ReadonlyMap<number, Instance>): () => v
 }
 
 function look(instance: Instance): void {
-  // One that is only waiting for what it uses owes nothing.
-  if (instance.phase === "loaded") return;
+  // One that is only waiting for what it uses owes nothing, nor does the application.
+  if (instance.phase === "loaded" || instance.unit.pd.embedded) return;
   const { startup, unresponsive } = instance.unit.pd.limits;
   // The tick during which the wait began does not count.
   const waited = (instance.waitedMs += TICK_MS) - TICK_MS;
@@ -24,6 +24,7 @@ function look(instance: Instance): void {
     const step = instance.phase === "loading" ? "load" : "finish init";
     instance.kill({
       kind: "failed",
+      limit: "startup",
       reason: `it did not ${step} within limits.startup (${seconds(startup)})`,
     });
   } else if (unresponsive === 0) {
@@ -31,7 +32,7 @@ function look(instance: Instance): void {
   } else if (instance.pinged) {
     if (instance.waitedMs < unresponsive) return;
     const reason = `it was unresponsive past limits.unresponsive (${seconds(unresponsive)})`;
-    instance.kill({ kind: "killed", reason });
+    instance.kill({ kind: "killed", limit: "unresponsive", reason });
   } else if (instance.waitedMs >= Math.min(unresponsive / 4, MAX_QUIET_MS)) {
     instance.pinged = true;
     instance.waitedMs = 0;

@@ -311,7 +311,7 @@ Deno.test("every command has --help, and wrong usage exits with 2", async () => 
   for (
     const [args, message] of [
       [["constructor"], 'no command is named "constructor"'],
-      [["up"], "missing FILE"],
+      [["up"], "missing FILE, and there is no system.yaml"],
       [["up", "a", "b"], 'unexpected argument "b"'],
       [["up", "a", "--nope"], "unknown option --nope"],
       [["up", "a", "--log-format", "xml"], "--log-format must be one of text, json"],

@@ -175,7 +175,7 @@ Deno.test("a boot that fails under --watch waits for the edit that mends it", as
   await system.after(() => system.save("lib/word.ts", word("mended")), "[app] got mended");
 });
 
-Deno.test("a client that runs on loses its session to an edit, and connects again", async () => {
+Deno.test("a main that holds a session is replaced with its server", async () => {
   const app = APP.replace("defineMain }", "closed, defineMain }").replace(
     /async run.*/,
     `async run({ rdes }) {
@@ -190,9 +190,10 @@ Deno.test("a client that runs on loses its session to an edit, and connects agai
   await using system = watched({ ...FILES, "app.ts": app, "system.yaml": yaml });
   await system.composer.until("[app] got one");
   const before = await system.pids();
-  const expected = ["the edit affects a\n", "[app] SERVER_TERMINATED", "[app] got two"];
+  const expected = ["the edit affects a, app\n", "[app] got two"];
   await system.after(() => system.save("lib/word.ts", word("two")), ...expected);
-  assert.equal((await system.pids()).app, before.app);
+  assert.notEqual((await system.pids()).app, before.app);
+  assert.doesNotMatch(system.composer.output, /SERVER_TERMINATED/);
 });
 
 Deno.test("a server that keeps a session to an edited one restarts with it", async () => {

@@ -1,7 +1,14 @@
 /** Starts each PD behind the wall. */
 import { Socket } from "node:net";
 import { isOutsideWall } from "../../plan/plan.ts";
-import type { ChannelEnd, Child, DenoProgram, ProcessLauncher, Status } from "../launcher.ts";
+import type {
+  ChannelEnd,
+  Child,
+  ControlWire,
+  DenoProgram,
+  ProcessLauncher,
+  Status,
+} from "../launcher.ts";
 import { usageOf } from "../proc.ts";
 import type { Sandbox } from "../sandbox.ts";
 import {
@@ -33,6 +40,7 @@ const FIONREAD = 0x541b;
 export const linuxLauncher: ProcessLauncher = {
   lacks: kernelLacks,
   start,
+  adopt: controlWire,
 
   channel: () =>
     Promise.try(() => {
@@ -53,6 +61,17 @@ export const linuxLauncher: ProcessLauncher = {
     return count[0];
   },
 };
+
+function reader(fd: number): Socket {
+  return new Socket({ fd, readable: true, writable: false });
+}
+
+function controlWire(socket: number): ControlWire {
+  return {
+    input: reader(socket),
+    sendNow: (bytes, end) => sendNow(socket, bytes, (end?.source as { fd: number })?.fd),
+  };
+}
 
 function channelEnd(fd: number): ChannelEnd {
   setSendBuffer(fd, SEND_BUFFER_BYTES);
@@ -112,16 +131,12 @@ function start(program: DenoProgram, sandbox: Sandbox): Child {
   const stopAnswering = asks ? answerQuestions(receiveDescriptor(control), judge) : undefined;
   undo.move();
 
-  const reader = (fd: number) => new Socket({ fd, readable: true, writable: false });
   return {
     pid,
     stdin: "near" in stdin ? new Socket({ fd: stdin.near, readable: false }) : undefined,
     stdout: "near" in stdout ? reader(stdout.near) : undefined,
     stderr: reader(stderr.near),
-    control: {
-      input: reader(control),
-      sendNow: (bytes, end) => sendNow(control, bytes, (end?.source as { fd: number })?.fd),
-    },
+    control: controlWire(control),
     readsHeldExactly: surveyed?.exact === true && wall?.landlock !== undefined,
     seal() {
       // Deno holds its caches open, and a plugin can write to an open descriptor.

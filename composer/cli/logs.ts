@@ -1,0 +1,114 @@
+import { parseDuration } from "../../schemas/quantities.ts";
+import { UsageError } from "../base/errors.ts";
+import { kindOnDisk } from "../base/paths.ts";
+import { answerLines, NotRunning } from "../supervisor/operator_client.ts";
+import { type Arguments, type Command, DEFAULT_FILE } from "./command.ts";
+import { jsonLine, textLine } from "./event_log.ts";
+import type { LogEntry } from "./journal.ts";
+import { keptLog } from "./log_files.ts";
+
+export default {
+  usage: "[FILE] [PD]",
+  help: "Prints the log of a system, or of one PD with its workers and instances. A detached\n" +
+    "system's log is kept after it ends. A lone word is a PD if ./system.yaml declares it.",
+  flags: {
+    follow: { help: "Go on printing until the system ends", short: "f" },
+    tail: { help: "Start with only the last N lines", value: "N" },
+    since: { help: "Start this long ago, such as 10m, or at an ISO time", value: "TIME" },
+    json: { help: "Print every event, as one line of JSON" },
+  },
+
+  async run(args) {
+    const [first, second] = args.positionals;
+    const [system, pd] = second === undefined && await isDeclared(first)
+      ? [DEFAULT_FILE, first]
+      : [first, second];
+    const [tail, since] = [tailOf(args), sinceOf(args)];
+    const show = (line: string): string | undefined => {
+      const entry = parseEntry(line);
+      if (!entry || entry.time < since || pd !== undefined && !concerns(entry, pd)) return;
+      if (args.has("json")) return jsonLine(entry).text;
+      const text = textLine(entry)?.text;
+      return text && `${new Date(entry.time).toISOString()} ${text}`;
+    };
+
+    const lines = linesOf(system, args.has("follow"));
+    const earlier: string[] = [];
+    for (let next; !(next = await lines.next()).done && next.value !== undefined;) {
+      const text = show(next.value);
+      if (text) earlier.push(text);
+    }
+    if (!await print(earlier.slice(Math.max(0, earlier.length - tail)))) return 0;
+    for await (const line of lines) {
+      const text = show(line!);
+      if (text && !await print([text])) break;
+    }
+    return 0;
+  },
+} satisfies Command;
+
+/** The lines so far, then `undefined`, and then those that follow. */
+async function* linesOf(system: string, follow: boolean): AsyncGenerator<string | undefined> {
+  try {
+    for await (const line of answerLines(system, { command: "logs", follow })) {
+      yield line === "{}" ? undefined : line;
+    }
+  } catch (error) {
+    const kept = error instanceof NotRunning ? keptLog(system) : undefined;
+    if (kept === undefined) throw error;
+    yield* kept.split("\n");
+  }
+}
+
+/** A full disk may have left a part of a line. */
+function parseEntry(line: string): LogEntry | undefined {
+  try {
+    const entry = JSON.parse(line);
+    return typeof entry.time === "number" ? entry : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function concerns(entry: LogEntry, pd: string): boolean {
+  return "pd" in entry &&
+    (entry.pd === pd || entry.pd.startsWith(`${pd}@`) || entry.pd.startsWith(`${pd}/`));
+}
+
+async function isDeclared(word: string): Promise<boolean> {
+  if (word === DEFAULT_FILE || kindOnDisk(DEFAULT_FILE) !== "file") return false;
+  const { parseDocument } = await import("yaml");
+  const { pds } = Object(
+    parseDocument(Deno.readTextFileSync(DEFAULT_FILE), { merge: true }).toJS(),
+  );
+  return Object.hasOwn(Object(pds), word.replace(/@.*|\/.*#\d+$/, ""));
+}
+
+function tailOf(args: Arguments): number {
+  const given = args.value("tail");
+  if (given === undefined) return Infinity;
+  if (/^\d+$/.test(given)) return Number(given);
+  throw new UsageError(`--tail must be a whole number, not "${given}"`);
+}
+
+function sinceOf(args: Arguments): number {
+  const given = args.value("since");
+  if (given === undefined) return 0;
+  const time = /^\d{4}-/.test(given)
+    ? Date.parse(given)
+    : Date.now() - (parseDuration(given) ?? NaN);
+  if (!Number.isNaN(time)) return time;
+  throw new UsageError(`--since must be a duration, such as 10m, or an ISO time, not "${given}"`);
+}
+
+/** Returns whether anybody still reads. */
+async function print(lines: string[]): Promise<boolean> {
+  let bytes = new TextEncoder().encode(lines.map((line) => `${line}\n`).join(""));
+  try {
+    while (bytes.length > 0) bytes = bytes.subarray(await Deno.stdout.write(bytes));
+    return true;
+  } catch (error) {
+    if (error instanceof Deno.errors.BrokenPipe) return false;
+    throw error;
+  }
+}
