@@ -1,0 +1,2 @@
+import ms from "ms";
+export default (text) => ms(text);

@@ -1,0 +1,2 @@
+import figlet from "figlet";
+console.log(await figlet.text("Hi", { font: "Ghost" }));

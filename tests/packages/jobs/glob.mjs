@@ -1,0 +1,2 @@
+import { glob } from "glob";
+console.log((await glob("data/**/*.txt")).sort());

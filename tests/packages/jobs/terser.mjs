@@ -1,0 +1,2 @@
+import { minify } from "terser";
+console.log((await minify("function add(first, second) { return first + second }")).code);

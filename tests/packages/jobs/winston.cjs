@@ -1,0 +1,2 @@
+const { createLogger, format, transports } = require("winston");
+createLogger({ format: format.json(), transports: [new transports.Console()] }).info("hello");
