@@ -2,6 +2,7 @@
 import { join, relative } from "node:path";
 import { pathToFileURL } from "node:url";
 import metadata from "../../package.json" with { type: "json" };
+import { LIBRARIES } from "../base/libraries.ts";
 import { isWithin, upwardFrom } from "../base/paths.ts";
 import { readText } from "../description/read_text.ts";
 import { ROOT } from "../base/root.ts";
@@ -45,11 +46,12 @@ export function isSetUp(folder: string): boolean {
 
 function denoConfig(home: string, linked: boolean): object {
   const modules = Object.entries(metadata.exports)
-    .map(([subpath, file]) => [join("bulkhead", subpath), home + file.slice(1)]);
+    .map((
+      [subpath, to],
+    ) => [join("bulkhead", subpath), typeof to === "string" ? to : to["bulkhead-source"]])
+    .map(([name, file]) => [name, home + file.slice(1)]);
   const { zod, ...libraries } = Object.fromEntries(
-    Object.entries(metadata.dependencies).map((
-      [name, version],
-    ) => [name, `npm:${name}@${version}`]),
+    LIBRARIES.entries().map(([name, version]) => [name, `npm:${name}@${version}`]),
   );
   return {
     imports: { ...Object.fromEntries(modules), zod },

@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { cpSync, existsSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { folder, ROOT } from "../support/cli.ts";
+import { APPLICATION_PACKAGES, tryApplication } from "./application.ts";
 import { interrupt, LONG_RUNNING, succeed } from "./support.ts";
 
 const { optionalDependencies } = JSON.parse(Deno.readTextFileSync(join(ROOT, "package.json")));
@@ -70,14 +71,21 @@ async function exercise(bulkhead, { project, env }) {
 async function installWithNpm(made, source) {
   const options = { cwd: made.project, env: made.env };
   made.write("project/package.json", "{}");
-  await succeed(["npm", "install", source], options);
+  await succeed(["npm", "install", source, ...APPLICATION_PACKAGES], options);
   Deno.removeSync(made.checkout, { recursive: true });
   const bulkhead = join(made.project, "node_modules/.bin/bulkhead");
   await exercise(bulkhead, made);
+  await tryApplication(made);
   assert.deepEqual([...Deno.readDirSync(made.join("deno/npm"))], [], "Deno downloaded nothing");
   // Below the package.json, beside it, and out of its reach.
   for (const dir of ["demo", ".", "../apart"]) await scaffold(bulkhead, dir, options);
 }
+
+Deno.test("dist/ is what `deno task dist` writes", async () => {
+  using made = folder();
+  await succeed([Deno.execPath(), "task", "--quiet", "dist", made.path], { cwd: ROOT });
+  await succeed(["diff", "--recursive", "--brief", made.path, join(ROOT, "dist")]);
+});
 
 Deno.test("a tarball installs with only Node", async () => {
   using made = await machine();

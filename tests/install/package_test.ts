@@ -1,16 +1,19 @@
 import assert from "node:assert/strict";
 import { join, relative } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
+import { LIBRARIES } from "../../composer/base/libraries.ts";
 import { OWN_MODULES } from "../../composer/bundle/own_files.ts";
 import { ROOT } from "../support/cli.ts";
 
 const json = (name) => JSON.parse(Deno.readTextFileSync(join(ROOT, name)));
 const manifest = json("package.json");
+const sources = Object.entries(manifest.exports)
+  .map(([subpath, to]) => [join("bulkhead", subpath), to["bulkhead-source"] ?? to]);
 const { imports } = json("deno.json");
 
 Deno.test("package.json ships and depends on exactly what the command imports", async () => {
   const entries = ["bin/bulkhead.ts", "composer/cli/main.ts", "runtime/loader.ts"]
-    .concat("composer/cli/start/build_composer.ts", Object.values(manifest.exports))
+    .concat("composer/cli/start/build_composer.ts", sources.map(([, path]) => path))
     .map((path) => `import ${JSON.stringify(pathToFileURL(join(ROOT, path)))};`);
   const root = `data:text/javascript,${encodeURIComponent(entries.join(""))}`;
   const { stdout } = await new Deno.Command(Deno.execPath(), {
@@ -22,7 +25,7 @@ Deno.test("package.json ships and depends on exactly what the command imports", 
   const used = modules.filter(({ kind }) => kind === "npm")
     .map(({ npmPackage }) => npmPackages[npmPackage]);
   assert.deepEqual(
-    manifest.dependencies,
+    Object.fromEntries(LIBRARIES),
     Object.fromEntries(used.map(({ name, version }) => [name, version])),
   );
   for (const { specifier } of modules.filter(({ specifier }) => specifier.startsWith("file:"))) {
@@ -32,11 +35,15 @@ Deno.test("package.json ships and depends on exactly what the command imports", 
 });
 
 Deno.test("package.json, deno.json and the bundler offer the same modules", () => {
-  const offered = [...OWN_MODULES, ["bulkhead/testing", "testing/mod.ts"]]
+  const offered = [...OWN_MODULES, ["bulkhead/host", "host/mod.ts"], [
+    "bulkhead/testing",
+    "testing/mod.ts",
+  ]]
     .map(([name, path]) => [name, `./${path}`]);
-  const exported = Object.entries(manifest.exports)
-    .map(([subpath, path]) => [join("bulkhead", subpath), path]);
-  assert.deepEqual(exported, offered);
+  assert.deepEqual(sources, offered);
+  for (const to of Object.values(manifest.exports).filter((to) => typeof to !== "string")) {
+    for (const path of Object.values(to)) assert.ok(Deno.statSync(join(ROOT, path)).isFile);
+  }
   assert.deepEqual(Object.entries(imports).filter(([name]) => /^bulkhead\b/.test(name)), offered);
 });
 

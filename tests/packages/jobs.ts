@@ -38,5 +38,9 @@ export const JOBS = [
   { entry: "execa.mjs", packages: ["execa"], grants: { exec: ["tr"] } },
   { entry: "npm:cowsay@1.6.0", args: ["-f", "tux", "hello"] },
   { entry: "npm:js-yaml@4.1.0", args: ["data/list.yaml"], grants: DATA },
-  { entry: "npm:typescript@5.9.3/tsc", args: ["--noEmit", "data/wrong.mts"], grants: { read: ["."] } },
+  {
+    entry: "npm:typescript@5.9.3/tsc",
+    args: ["--noEmit", "data/wrong.mts"],
+    grants: { read: ["."] },
+  },
 ];

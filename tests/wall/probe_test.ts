@@ -8,7 +8,7 @@ import { text as readAll } from "node:stream/consumers";
 import { NO_LINKS } from "../../composer/plan/plan.ts";
 import { launcher } from "../../composer/sandbox/choose_launcher.ts";
 import { startingVariables } from "../../composer/sandbox/environment.ts";
-import { libraryFolder } from "../../composer/cli/start/libraries.ts";
+import { libraryFolder } from "../../composer/base/libraries.ts";
 import metadata from "../../package.json" with { type: "json" };
 import { folder, ROOT } from "../support/cli.ts";
 import { compile, wallTest } from "./support.ts";

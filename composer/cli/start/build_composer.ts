@@ -10,7 +10,7 @@ import { cacheFolder } from "../../base/cache_folder.ts";
 import { Failure } from "../../base/errors.ts";
 import { ownFile, ROOT } from "../../base/root.ts";
 import type { ComposerRecipe } from "./cached_composer.ts";
-import { libraryFolder } from "./libraries.ts";
+import { libraryFolder } from "../../base/libraries.ts";
 
 const MAIN = ownFile("composer/cli/main.ts");
 

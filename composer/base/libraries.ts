@@ -1,14 +1,19 @@
 /** Where the packages that Bulkhead depends on lie, whichever way it was installed. */
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
-import metadata from "../../../package.json" with { type: "json" };
-import { upwardFrom } from "../../base/paths.ts";
-import { Failure } from "../../base/errors.ts";
-import { ROOT } from "../../base/root.ts";
+import metadata from "../../package.json" with { type: "json" };
+import { upwardFrom } from "./paths.ts";
+import { Failure } from "./errors.ts";
+import { ROOT } from "./root.ts";
 
-/** The exact version of each. */
-const LIBRARIES: ReadonlyMap<string, string> = new Map(
-  Object.entries(metadata.dependencies),
+const { "zod-pinned": pinned, ...others } = metadata.dependencies;
+
+/**
+ * The exact version of each. The dependency `zod` is a range, so that npm lets an application that
+ * imports Bulkhead share its own. The composer and PDs use the copy that is named `zod-pinned`.
+ */
+export const LIBRARIES: ReadonlyMap<string, string> = new Map(
+  Object.entries({ ...others, zod: pinned.slice("npm:zod@".length) }),
 );
 
 /** npm's copy if there is one, so that an installed Bulkhead needs no network; or else Deno's. */
@@ -16,7 +21,8 @@ export async function libraryFolder(name: string): Promise<string> {
   const version = LIBRARIES.get(name);
   if (!version) throw new Failure(`${name} is missing from the dependencies in package.json`);
   const holdsIt = (folder: string) => identify(folder) === `${name}@${version}`;
-  const installed = upwardFrom(ROOT).map((folder) => join(folder, "node_modules", name))
+  const installed = upwardFrom(ROOT)
+    .flatMap((folder) => [name, `${name}-pinned`].map((as) => join(folder, "node_modules", as)))
     .find(holdsIt);
   if (installed) return Deno.realPathSync(installed);
 
