@@ -115,7 +115,10 @@ async function compileFully(job: Job, observer: Observer): Promise<Finished> {
     const compiled = source && !isPending() &&
       await compile({ ...around, entry: source, main, judge, globbed, tree });
     if (!compiled || isPending()) {
-      const from = dirname(!boundary.template && usersEntry(entry, source) || boundary.description);
+      const users = boundary.template ? undefined : usersEntry(entry, source);
+      const from = source?.own && !boundary.template
+        ? ROOT
+        : dirname(users ?? boundary.description);
       const wanted = [...packages.wanted.union(fetched.requested)].sort();
       fetched = await fetchPackages(wanted, { lock: lockFor(observer, from), progress });
       imported.clear();

@@ -68,10 +68,15 @@ export function bundle(
 }
 
 /** The path of the bundled runtime, which every PD starts with. */
-export async function bundleLoader(): Promise<string> {
-  const result = await bundle(LOADER, NO_BOUNDARY);
+export function bundleLoader(): Promise<string> {
+  return bundleOwn(LOADER);
+}
+
+/** The path of the bundle of one of `OWN_ENTRIES`, with the libraries that it imports. */
+export async function bundleOwn(entry: string): Promise<string> {
+  const result = await bundle(entry, NO_BOUNDARY);
   if (result.ok) return result.bundle.path;
-  const [{ file = LOADER, line = 1, message }] = result.problems;
+  const [{ file = entry, line = 1, message }] = result.problems;
   throw new Failure(`cannot bundle Bulkhead's runtime: ${file}:${line}: ${message}`);
 }
 

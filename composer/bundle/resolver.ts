@@ -5,7 +5,8 @@
 import { isBuiltin } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { ownFile } from "../base/root.ts";
+import { LIBRARIES } from "../base/libraries.ts";
+import { ownFile, ROOT } from "../base/root.ts";
 import type { Observer } from "./observations.ts";
 import { isOwn, OWN_MODULES } from "./own_files.ts";
 import { exportedPath, type Package, probe } from "./package_files.ts";
@@ -139,7 +140,11 @@ function packageFor(request: Import, around: Surroundings): Package | "pending" 
   const { packages, anyZod, allowed } = around;
   const wanted = parsePackageSpecifier(specifier);
   const { name } = wanted;
-  if (isOwn(importer.path)) return name === "zod" ? packages.zod : undefined;
+  if (name === "zod" && (importer.own || isOwn(importer.path))) return packages.zod;
+  if (isOwn(importer.path)) {
+    const range = LIBRARIES.get(name);
+    return range ? packages.find({ ...wanted, range }, { from: ROOT }) : undefined;
+  }
   if (allowed && !importer.package) {
     return allowed.get(name) ?? (name === "zod" ? packages.zod : undefined);
   }
@@ -169,7 +174,7 @@ function resolvePackage(request: Import, around: Surroundings): Resolution {
   }
   const path = exportedPath(found, { subpath, required });
   if (!path) return missing(`the package ${name} does not export ".${subpath}"`);
-  return resolveFile({ path, package: found, own: found === packages.zod }, {
+  return resolveFile({ path, package: found, own: importer.own || found === packages.zod }, {
     specifier,
     observer,
   });
