@@ -77,6 +77,7 @@ const pd = section({
   rdes: named(rde).prefault({}).describe("The servers that it may connect to, by local name."),
   stdio: flag.default(false)
     .describe("Whether the command's standard input, output, error and exit status are this PD's."),
+  fetch: text.optional().describe("The RDE to std:fetch that its global fetch goes through."),
   sid: text.optional().describe("A unique secure id, for policies. The default is the PD's name."),
   vid: text.optional().describe("A vendor id, for policies."),
   start: choice("boot", "on-demand", "per-client", "spawned").default("boot").describe(

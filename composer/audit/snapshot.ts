@@ -44,7 +44,7 @@ export interface Move {
   to(path: string): string;
 }
 
-const DECIDING_KEYS = ("capabilities rdes sid vid spawns plugins imports embedded " +
+const DECIDING_KEYS = ("capabilities rdes sid vid fetch spawns plugins imports embedded " +
   "pd policy sessions anonymous mayPanic").split(" ");
 
 export function snapshot(checked: Plan, document: Document, move?: Move): Snapshot {

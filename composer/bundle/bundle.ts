@@ -10,7 +10,7 @@ import { type Boundary, judgeBy } from "./boundary.ts";
 import type { Job, Outcome, Recipe } from "./build.ts";
 import { verifiedBundle } from "./bundle_cache.ts";
 import { stillHold } from "./observations.ts";
-import { isOwn, LOADER } from "./own_files.ts";
+import { GLOBAL_FETCH, isOwn, LOADER } from "./own_files.ts";
 import type { BundleProblem } from "./problem.ts";
 import { withinBoundary } from "./readable_packages.ts";
 import { loadRecipe, storeRecipe } from "./recipes.ts";
@@ -74,8 +74,17 @@ export function bundleLoader(): Promise<string> {
 
 /** The path of the bundle of one of `OWN_ENTRIES`, with the libraries that it imports. */
 export async function bundleOwn(entry: string): Promise<string> {
+  return (await ownBundle(entry)).path;
+}
+
+/** The module that routes a PD's global `fetch` through `std:fetch`. */
+export function bundleGlobalFetch(): Promise<Bundle> {
+  return ownBundle(GLOBAL_FETCH);
+}
+
+async function ownBundle(entry: string): Promise<Bundle> {
   const result = await bundle(entry, NO_BOUNDARY);
-  if (result.ok) return result.bundle.path;
+  if (result.ok) return result.bundle;
   const [{ file = entry, line = 1, message }] = result.problems;
   throw new Failure(`cannot bundle Bulkhead's runtime: ${file}:${line}: ${message}`);
 }

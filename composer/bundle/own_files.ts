@@ -8,6 +8,9 @@ export const LOADER: string = ownFile("runtime/loader.ts");
 /** What a spawned PD's `code` gets for `zod`. */
 export const ZOD: string = ownFile("runtime/spawned_zod.ts");
 
+/** What a PD with `fetch:` loads before its own code. */
+export const GLOBAL_FETCH: string = ownFile("plugins/fetch/client/global_fetch.ts");
+
 /** What a plugin may import from Bulkhead, and the file behind each name. */
 export const OWN_MODULES: ReadonlyMap<string, string> = new Map([
   ["bulkhead", "plugins/sdk/mod.ts"],
@@ -18,6 +21,7 @@ export const OWN_MODULES: ReadonlyMap<string, string> = new Map([
 export const OWN_ENTRIES: ReadonlySet<string> = new Set([
   LOADER,
   ZOD,
+  GLOBAL_FETCH,
   ...OWN_MODULES.values().map((path) => ownFile(path)),
 ]);
 

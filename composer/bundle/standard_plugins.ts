@@ -6,4 +6,5 @@ export const STANDARD_PLUGINS: readonly string[] = [
   "hostfs",
   "kv",
   "http",
+  "fetch",
 ];

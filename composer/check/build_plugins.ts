@@ -1,7 +1,7 @@
 /** Bundles and describes every main and server. Each distinct entry is done once. */
 import { resolve } from "node:path";
 import type { ConfigIssue, Manifest } from "../../schemas/manifest.ts";
-import { type Boundary, bundle, type BundleProblem } from "../bundle/bundle.ts";
+import { type Boundary, bundle, bundleGlobalFetch, type BundleProblem } from "../bundle/bundle.ts";
 import { STANDARD_PLUGINS } from "../bundle/standard_plugins.ts";
 import type { Path } from "../description/tree.ts";
 import { permissionsOf } from "../description/grants.ts";
@@ -45,6 +45,8 @@ export interface Built extends Subject {
   plugins: Plugin[];
   application?: Application;
   imports: TemplateImports;
+  /** Set if some PD has `fetch`. */
+  globalFetch?: Bundle;
   /** The plugins by the name of their server. */
   served: Map<string, Plugin>;
   /** The plugins by the name of their PD. */
@@ -93,10 +95,12 @@ export async function buildPlugins(
   }));
   if (application) adopt(application, plugins, subject);
   const servers = plugins.filter(({ role }) => role === "server");
+  const routesFetch = subject.description.pds.values().some(({ fetch }) => fetch !== undefined);
   return {
     ...subject,
     application,
     imports: await buildImports(subject, boundaryOf, progress),
+    globalFetch: routesFetch ? await bundleGlobalFetch() : undefined,
     plugins,
     served: new Map(servers.map((plugin) => [plugin.name, plugin])),
     hosted: Map.groupBy(plugins, ({ pd }) => pd),

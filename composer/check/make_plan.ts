@@ -34,9 +34,10 @@ export function makePlan(built: Built): Plan {
 }
 
 function planPd(built: Built, name: string, untrusted: string[]): PdPlan {
-  const { args, env, rdes, start, spawns, embedded, restart, limits } = built.description.pds.get(
-    name,
-  )!;
+  const { args, env, fetch, rdes, start, spawns, embedded, restart, limits } = built.description.pds
+    .get(
+      name,
+    )!;
   const main = built.hosted.get(name)?.find(({ role, bundle }) => role === "main" && bundle);
   const servers = built.serversOf(name);
   const fills = [["pds", name], ...servers.map((name) => ["servers", name])].flatMap(built.fillsOf);
@@ -51,6 +52,7 @@ function planPd(built: Built, name: string, untrusted: string[]): PdPlan {
     ...main &&
       { main: defined({ bundle: main.bundle!, manifest: main.manifest, config: main.config }) },
     args,
+    ...fetch !== undefined && { fetch: { rde: fetch, bundle: built.globalFetch! } },
     ...env.size > 0 && { env: Object.fromEntries(env) },
     servers: servers.map((name) => planServer(built, name)),
     rdes: [...rdes].map(([name, { expects: _, ...rde }]) => ({ name, ...rde })),

@@ -28,7 +28,12 @@ const UNTRUSTED = [
   ["schemas"],
 ];
 const BOTH_SIDES = ["bin", "testing"];
-const FOR_PLUGINS = ["plugins/sdk/mod.ts", "schemas/quantities.ts"];
+const FOR_PLUGINS = [
+  "plugins/sdk/mod.ts",
+  "schemas/quantities.ts",
+  "schemas/hosts.ts",
+  "schemas/fetch_rule.ts",
+];
 
 function folderOf(file) {
   const parts = file.split("/").slice(0, -1);

@@ -15,7 +15,7 @@ export function* keysOfAProcess({ description, gives, serversOf }: Built): Itera
   for (const [name, pd] of description.pds) {
     if (!pd.embedded) continue;
     const keys = [
-      ...["main", "args", "env"].filter((key) => gives(["pds", name, key])),
+      ...["main", "args", "env", "fetch"].filter((key) => gives(["pds", name, key])),
       ...pd.start === "boot" ? [] : ["start"],
       ...pd.restart.when === "never" ? [] : ["restart"],
     ];

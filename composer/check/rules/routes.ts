@@ -52,6 +52,28 @@ export function* wrongVersions(built: Built): Iterable<Finding> {
   }
 }
 
+export function* badFetchRoutes({ description, damage, served, quote }: Built): Iterable<Finding> {
+  for (const [pd, { fetch, rdes }] of description.pds) {
+    if (fetch === undefined || damage.touches(["pds", pd, "rdes"])) continue;
+    const at = ["pds", pd, "fetch"];
+    const rde = rdes.get(fetch);
+    const { manifest, pd: host } = rde && served.get(rde.server) || {};
+    if (!rde) {
+      const message = `the PD "${pd}" has no RDE named ${quote(at)}`;
+      const hint = `add it to pds.${pd}.rdes, for a std:fetch server`;
+      yield { code: "missing-rde", message, hint, at, choices: () => rdes.keys() };
+    } else if (manifest && !manifest.provides.some(({ name }) => name === "fetch")) {
+      const message = `the server behind ${quote(at)} does not provide fetch`;
+      yield { code: "wrong-protocol", message, hint: "name an RDE to a std:fetch server", at };
+    } else if (host === pd) {
+      const message = `the server behind ${
+        quote(at)
+      } is in the PD "${pd}", so it would call itself`;
+      yield { code: "uses-cycle", message, hint: "give that server a PD of its own", at };
+    }
+  }
+}
+
 export function* anonymousTargets(built: Built): Iterable<Finding> {
   for (const { server, serverAt } of rdesOf(built)) {
     if (!built.description.servers.get(server)?.anonymous) continue;

@@ -61,6 +61,7 @@ export function* unusedRdes(built: Built): Iterable<Finding> {
       plugins.flatMap(({ manifest }) => manifest?.uses ?? []).map(({ rde }) => rde),
     );
     for (const { name, server, delegate, at } of rdes) {
+      if (name === description.pds.get(pd)!.fetch) continue;
       if (delegate || used.has(name) || !description.servers.has(server)) continue;
       yield unused("rde", at, `nothing in the PD "${pd}" uses the RDE "${name}"`);
     }
