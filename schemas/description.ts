@@ -21,6 +21,14 @@ const MOST_INSTANCES = 4096;
 
 const texts = list(text).prefault([]);
 
+const oneOrMore = (what: string) =>
+  z.union(
+    [text.transform((one) => [one]), z.array(text).min(1, { error: "a list with an entry" })],
+    {
+      error: `${what}, or a list of them`,
+    },
+  ).optional();
+
 const grant = (what: string) =>
   z.union([flag, list(text)], { error: "a list, or true for no limit" }).optional()
     .describe(`${what}, or true for no limit.`);
@@ -90,6 +98,9 @@ const pd = section({
   }).prefault({}).describe("How many instances a template has."),
   plugins: texts.describe("Folders below which an instance of this template may name a plugin."),
   imports: texts.describe("The packages that an instance of this template may import."),
+  node: oneOrMore("a node's name").describe(
+    "The node that runs it, or nodes that each run a copy.",
+  ),
   embedded: flag.default(false)
     .describe("This PD is the application that starts the system. It is not sandboxed."),
   restart: restart.prefault("never").describe("Whether it is started again when it ends."),
@@ -175,6 +186,13 @@ export const descriptionSchema = fields({
     pdDepth: depth.describe("How many levels of dependents are killed when a PD ends."),
     spaceDepth: depth.describe("How many levels of spaces built on its spaces are deleted."),
   }).prefault({}).describe("What else goes down when a PD ends."),
+  cluster: fields({
+    nats: oneOrMore("a URL").unwrap().describe("The URL of a NATS server, or a list of them."),
+    timeout: duration.prefault("5s").describe(
+      "How long a node may be unreachable before it is lost.",
+    ),
+    ca: text.optional().describe("A PEM file with the private CA of the NATS servers."),
+  }).optional().describe("How the nodes of a system on several machines reach each other."),
   assert: list(assertion).prefault([]).describe("Bounds on authority, which `check` enforces."),
 });
 

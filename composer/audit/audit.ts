@@ -28,6 +28,8 @@ export interface PdAudit {
   /** Set if it is a template: the rest is the most that an instance can have. */
   template?: { max: number; plugins: string[]; imports: string[]; spawners: string[] };
   spawns: string[];
+  /** The nodes that each run a copy of it, if the system has a cluster. */
+  nodes?: string[];
   hosts: string[];
   /** With `template`, it has the permission by spawning an instance of that one. */
   permissions: { kind: PermissionKind; scope: Scope; capabilities: string[]; template?: string }[];
@@ -135,6 +137,7 @@ export function auditPlan(checked: Plan): Audit {
       vid: pd.identity.vid && show(pd.identity.vid),
       capabilities: pd.identity.capabilities.map(show),
       embedded: pd.embedded,
+      nodes: pd.nodes?.map(show),
       template: templateOf(pd),
       spawns: pd.spawns?.map(show) ?? [],
       hosts: pd.servers.map(({ name }) => show(name)),

@@ -21,6 +21,7 @@ export interface Gain {
     | "reach"
     | "fetch"
     | "spawn"
+    | "node"
     | "sandbox"
     | "identity"
     | "panic"

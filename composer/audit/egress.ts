@@ -13,12 +13,15 @@ export interface Egress extends FetchRule {
 export function egressOf({ plugin, config }: ServerPlan): Egress[] {
   if (plugin !== "std:fetch") return [];
   const { rules } = config as { rules: { allow: string; headers?: object }[] };
-  return rules.map(({ allow, headers = {} }, index) => ({
-    ...parseFetchRule(allow) as FetchRule,
-    allow,
-    index,
-    headers: new Map(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value])),
-  }));
+  return rules.flatMap(({ allow, headers = {} }, index) => {
+    const rule = parseFetchRule(allow);
+    // Another node's rule may have a placeholder in it.
+    if (typeof rule === "string") return [];
+    const named = Object.entries(headers).map(([name, value]) =>
+      [name.toLowerCase(), value] as const
+    );
+    return { ...rule, allow, index, headers: new Map(named) };
+  });
 }
 
 /**

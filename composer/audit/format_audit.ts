@@ -40,6 +40,7 @@ function pdRows(pd: PdAudit): Rows {
   const { leak, permissions, calls, reaches, delegates, panics } = pd;
   const rows: Rows = [
     ...leak ? leakRows(leak) : [],
+    ...listRow("nodes", pd.nodes ?? []),
     ...templateRows(pd),
     ...listRow("spawns", pd.spawns),
     ...listRow("hosts", pd.hosts),

@@ -14,6 +14,7 @@ export function gainsOf(change: Change): Gain[] {
   return [
     permissions,
     confinement,
+    placement,
     rdes,
     methods,
     reach,
@@ -50,6 +51,14 @@ function* confinement({ before, after, pd, old }: Change): Iterable<Gain> {
     const message =
       "now has net together with exec or native, which the kernel bounds only by port";
     yield { kind: "sandbox", message, at: ["pds", pd.name, "capabilities"] };
+  }
+}
+
+/** Its grants then hold on another machine, whose node can speak for it. */
+function* placement({ after, pd, old }: Change): Iterable<Gain> {
+  for (const node of old ? new Set(pd.nodes).difference(new Set(old.nodes)) : []) {
+    const message = `now runs on the node "${after.show(node)}", which can speak for it`;
+    yield { kind: "node", message, at: ["pds", pd.name, "node"] };
   }
 }
 

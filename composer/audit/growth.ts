@@ -60,6 +60,12 @@ function* sharedGains(before: Snapshot, after: Snapshot): Iterable<Gain> {
     const message = "PDs may now start on a machine that lacks some of the kernel's protections";
     yield { kind: "sandbox", message, at: ["sandbox"] };
   }
+  for (
+    const url of new Set(after.plan.cluster?.nats).difference(new Set(before.plan.cluster?.nats))
+  ) {
+    const message = `calls between nodes may now pass through the broker ${after.show(url)}`;
+    yield { kind: "node", message, at: ["cluster", "nats"] };
+  }
   const known = new Set(before.variables.map(({ value }) => value));
   for (const { value, at } of after.variables) {
     if (known.has(value)) continue;

@@ -44,7 +44,7 @@ export interface Move {
   to(path: string): string;
 }
 
-const DECIDING_KEYS = ("capabilities rdes sid vid fetch spawns plugins imports embedded " +
+const DECIDING_KEYS = ("capabilities rdes sid vid node fetch spawns plugins imports embedded " +
   "pd policy sessions anonymous mayPanic").split(" ");
 
 export function snapshot(checked: Plan, document: Document, move?: Move): Snapshot {
@@ -117,7 +117,7 @@ export function snapshot(checked: Plan, document: Document, move?: Move): Snapsh
     };
   };
   const deciding = fills.filter(({ at }) =>
-    ["capabilities", "policies", "sources", "sandbox"].includes(String(at[0])) ||
+    ["capabilities", "policies", "sources", "sandbox", "cluster"].includes(String(at[0])) ||
     DECIDING_KEYS.includes(String(at[2]))
   );
   return {

@@ -1,9 +1,10 @@
 /** The pipeline from a file to a plan: read, validate, bundle, describe. */
 import { dirname, isAbsolute, resolve } from "node:path";
 import type { Finding } from "../description/finding.ts";
+import { elsewhere } from "../description/placement.ts";
 import { type Document, readDescription } from "../description/read_description.ts";
 import { asText, readText } from "../description/read_text.ts";
-import type { Variables } from "../description/variables.ts";
+import type { Values, Variables } from "../description/variables.ts";
 import type { Plan } from "../plan/plan.ts";
 import { type Application, buildPlugins, type Built, type Progress } from "./build_plugins.ts";
 import { type Diagnostic, hasErrors, Lines } from "./diagnostic.ts";
@@ -21,6 +22,10 @@ export interface CheckOptions {
   envFiles?: string[];
   /** Gives each secret a placeholder, so the plan is fit to audit but not to boot. */
   withoutSecrets?: boolean;
+  /** Check for this node's machine, which lacks the secrets and files that only others need. */
+  node?: string;
+  /** The file of a node's credentials, which is kept from PDs as a secret's file is. */
+  credentials?: string;
   progress?: Progress;
   /** Check the file as if it were at this path. */
   standsFor?: string;
@@ -45,23 +50,26 @@ export interface CheckResult {
 
 /** Does everything short of booting, and reports every problem that it can find. */
 export async function checkSystem(file: string, options: CheckOptions = {}): Promise<CheckResult> {
-  const { variables = new Map(Object.entries(Deno.env.toObject())), object } = options;
+  const { variables = new Map(Object.entries(Deno.env.toObject())), object, node, withoutSecrets } =
+    options;
   const path = realPath(resolve(options.standsFor ?? file));
   const { text, problem } = object ? asText(object) : readText(file);
   const source = { file, lines: new Lines(text) };
   if (problem) return { diagnostics: [locateProblem(problem, source)], files: [path] };
 
-  const { document, problems, findings } = readDescription(text, object ? undefined : variables, {
-    folder: dirname(path),
-    withoutSecrets: options.withoutSecrets,
-  });
+  const read = (values: Omit<Values, "variables">) =>
+    readDescription(text, object ? undefined : variables, { folder: dirname(path), ...values });
+  // Only the description itself tells which of its secrets this node needs.
+  const placed = node === undefined ? undefined : read({ withoutSecrets: true }).document;
+  const isElsewhere = placed ? elsewhere(placed.description, node!) : () => false;
+  const { document, problems, findings } = read({ withoutSecrets, isElsewhere });
   const unreadable = problems.map((problem) => locateProblem(problem, source));
   if (!document) return { diagnostics: arrange(unreadable, file), files: [path] };
 
-  const built = await buildPlugins(subjectOf(document, path, options.envFiles), options);
+  const built = await buildPlugins(subjectOf(document, path, options), options);
   await runConfigHooks(built);
   const broken = RULES.flatMap((rule) => [...rule(built)])
-    .filter(({ at }) => !document.damage.covers(at));
+    .filter(({ at }) => !document.damage.covers(at) && !isElsewhere(at));
   const diagnostics = [
     ...unreadable,
     ...locateFindings([...findings, ...broken], document.root, source),

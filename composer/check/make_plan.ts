@@ -1,8 +1,9 @@
 import { resolve } from "node:path";
 import { masksOf } from "../description/masks.ts";
 import { type Fill, isFetchRule, reachesPlugin } from "../description/expand.ts";
+import { allNodes, nodesOf } from "../description/placement.ts";
 import { NO_BUNDLE, NO_MANIFEST } from "../plan/plan.ts";
-import type { PdPlan, Plan, ServerPlan, TemplatePlan } from "../plan/plan.ts";
+import type { ClusterPlan, PdPlan, Plan, ServerPlan, TemplatePlan } from "../plan/plan.ts";
 import { type Built, sourceFolders } from "./build_plugins.ts";
 import { permissionsOf } from "../description/grants.ts";
 import { realPath } from "../base/paths.ts";
@@ -28,16 +29,15 @@ export function makePlan(built: Built): Plan {
       permissions: permissionsOf(grants.get(name) ?? []),
     })),
     pds: [...pds.keys()].map((name) => planPd(built, name, untrusted)),
+    ...built.description.cluster && { cluster: planCluster(built) },
     ...built.secretFiles.length > 0 && { secretFiles: built.secretFiles },
     masks: masksOf(built.fills.filter(isShown), folder),
   };
 }
 
 function planPd(built: Built, name: string, untrusted: string[]): PdPlan {
-  const { args, env, fetch, rdes, start, spawns, embedded, restart, limits } = built.description.pds
-    .get(
-      name,
-    )!;
+  const pd = built.description.pds.get(name)!;
+  const { args, env, fetch, rdes, start, spawns, embedded, stdio, restart, limits } = pd;
   const main = built.hosted.get(name)?.find(({ role, bundle }) => role === "main" && bundle);
   const servers = built.serversOf(name);
   const fills = [["pds", name], ...servers.map((name) => ["servers", name])].flatMap(built.fillsOf);
@@ -60,11 +60,17 @@ function planPd(built: Built, name: string, untrusted: string[]): PdPlan {
     ...start === "spawned" && { template: planTemplate(built, name) },
     ...spawns.length > 0 && { spawns: [...new Set(spawns)] },
     ...embedded && { embedded },
-    ...built.description.pds.get(name)!.stdio && { stdio: true },
+    ...stdio && { stdio },
+    ...built.description.cluster && { nodes: nodesOf(built.description, name) },
     restart,
     limits,
     variables: [...new Set(variables)].sort(),
   };
+}
+
+function planCluster({ description, folder }: Built): ClusterPlan {
+  const { nats, timeout, ca } = description.cluster!;
+  return defined({ nats, timeout, ca: ca && resolve(folder, ca), nodes: allNodes(description) });
 }
 
 function planTemplate(built: Built, name: string): TemplatePlan {
@@ -96,7 +102,7 @@ function planServer({ description, served }: Built, name: string): ServerPlan {
 /** Numbers that no command prints are left out, or each 2 in a path would pass for `workers`. */
 function isShown(fill: Fill): boolean {
   const [section, , key] = fill.at;
-  const isSetting = section === "cleanup" || section === "version" ||
+  const isSetting = section === "cleanup" || section === "version" || fill.at[1] === "timeout" ||
     ["limits", "restart", "instances", "priority", "workers"].includes(String(key));
   return !isSetting && (!reachesPlugin(fill.at) || isFetchRule(fill.at));
 }

@@ -1,4 +1,5 @@
 import type { Built } from "./build_plugins.ts";
+import * as cluster from "./rules/cluster.ts";
 import * as embedded from "./rules/embedded.ts";
 import * as grants from "./rules/grants.ts";
 import * as names from "./rules/names.ts";
@@ -20,6 +21,7 @@ export const RULES: Rule<Built>[] = [
   pds,
   templates,
   embedded,
+  cluster,
   grants,
   native,
   plugins,

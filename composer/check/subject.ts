@@ -15,10 +15,13 @@ export interface Subject extends Document {
   /** The description's real path, and the folder of that. */
   file: string;
   folder: string;
+  /** The node that it is checked for, and the file of its credentials. */
+  node?: string;
+  credentials?: string;
   grants: Grant[];
   /** By granted `read` or `write` path. */
   scans: Map<string, LinkScan>;
-  /** The env files, and each `${file:…}`. */
+  /** The env files, the credentials, and each `${file:…}`. */
   secretFiles: SecretFile[];
   /** What a PD's capabilities grant. */
   grantsOf(pd: string): Grant[];
@@ -38,7 +41,15 @@ export interface Subject extends Document {
 /** One thing that `check` looks for. */
 export type Rule<Input = Subject> = (input: Input) => Iterable<Finding>;
 
-export function subjectOf(document: Document, file: string, envFiles: string[] = []): Subject {
+export function subjectOf(
+  document: Document,
+  file: string,
+  { envFiles = [], node, credentials }: {
+    envFiles?: string[];
+    node?: string;
+    credentials?: string;
+  },
+): Subject {
   const { description, root, fills, damage } = document;
   const folder = dirname(file);
   const grants = listGrants(description, folder).filter(({ at }) => !damage.covers(at));
@@ -50,10 +61,15 @@ export function subjectOf(document: Document, file: string, envFiles: string[] =
     ...document,
     file,
     folder,
+    node,
+    credentials: credentials && resolve(credentials),
     grants,
     scans: scanLinks(grants.filter(isFileGrant).map(({ path }) => path)),
     secretFiles: [
       ...envFiles.map((path) => ({ path: realPath(resolve(path)), shown: `the env file ${path}` })),
+      ...credentials
+        ? [{ path: realPath(resolve(credentials)), shown: `the credentials ${credentials}` }]
+        : [],
       ...fills.flatMap(({ files, used }) => {
         const names = used.map(([name]) => name).filter((name) => name.startsWith("file:"));
         const shown = (index: number) => `\${${names[files.length === names.length ? index : 0]}}`;

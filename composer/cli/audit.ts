@@ -20,6 +20,7 @@ export default {
     against: { help: "Compare with this description or git revision", value: "OLD" },
     format: { help: "How to print it", value: ["text", "json", "markdown"] },
     json: { help: "The same as --format json" },
+    creds: { help: "Also show who can read this file of a node's credentials", value: "FILE" },
     ...CHECK_FLAGS,
   },
   async run(args) {
@@ -27,7 +28,7 @@ export default {
     if (args.has("json") && args.has("format") && args.value("format") !== "json") {
       throw new UsageError("--json and --format disagree");
     }
-    const options = checkOptions(args);
+    const options = { ...checkOptions(args), credentials: args.value("creds") };
     const { diagnostics, plan, draft } = await checkWithProgress(file, options);
     printDiagnostics(diagnostics);
     if (!draft) throw new Failure(`${file} has ${tally(diagnostics)}`);

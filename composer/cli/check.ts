@@ -16,12 +16,13 @@ export default {
     "that they fit together. A FILE may be a folder, which is searched for descriptions.",
   flags: {
     format: { help: "How to print diagnostics", value: ["text", "json", "github", "sarif"] },
+    node: { help: "For this node, which needs only its own secrets and files", value: "NAME" },
     strict: { help: "Fail on warnings too" },
     ...CHECK_FLAGS,
   },
   async run(args) {
     const format = args.value("format");
-    const options = checkOptions(args);
+    const options = { ...checkOptions(args), node: args.value("node") };
     const named = args.positionals.flatMap(descriptionsAt);
     const reports: Diagnostic[][] = [];
     for (const file of new Map(named.map((file) => [resolve(file), file])).values()) {

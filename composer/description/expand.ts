@@ -35,7 +35,8 @@ export function expand(root: Node, values?: Values): Expanded {
       return literal(node, at, findings);
     }
     // What decides authority is no secret, and a placeholder there would make the answer wrong.
-    const withoutSecrets = values.withoutSecrets && reachesPlugin(at) && !isFetchRule(at);
+    const withoutSecrets = values.isElsewhere?.(at) ||
+      (values.withoutSecrets && reachesPlugin(at) && !isFetchRule(at));
     const filled = fillVariables(node.value, { ...values, withoutSecrets }, room);
     if (!filled) throw new UnreadableText([tooExpanded(node.span)]);
     const { whole, faults, ...parts } = filled;

@@ -1,6 +1,7 @@
 /** `${VAR}`, `${VAR:-default}`, `${file:PATH}` and `$$` within one value. */
 import { resolve } from "node:path";
 import { readText } from "./read_text.ts";
+import type { Path } from "./tree.ts";
 
 export type Variables = ReadonlyMap<string, string>;
 
@@ -11,6 +12,8 @@ export interface Values {
   folder?: string;
   /** A file, or a variable that is not set, gives a placeholder. */
   withoutSecrets?: boolean;
+  /** The same holds for the values that only another node uses. */
+  isElsewhere?(at: Path): boolean;
 }
 
 export interface Filled {

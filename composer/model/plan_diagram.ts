@@ -41,6 +41,7 @@ function pdNode(pd: PdPlan): DiagramNode {
     `server ${name}${policy ? `, policy ${policy.name}` : ""}`
   );
   const notes = [
+    pd.nodes && `on ${abridge(pd.nodes, 4).join(", ")}`,
     main && "main",
     embedded && "embedded, not sandboxed",
     ...abridge(served, 6),

@@ -64,10 +64,20 @@ export interface Plan {
   cleanup: CleanupPolicy;
   capabilities: { name: string; permissions: Permissions }[];
   pds: PdPlan[];
+  cluster?: ClusterPlan;
   /** The env files and each `${file:…}`, if there are any. No bundle may take one. */
   secretFiles?: SecretFile[];
   /** What variables put into its names, paths and hosts, and what output must show instead. */
   masks: [value: string, shown: string][];
+}
+
+export interface ClusterPlan {
+  nats: string[];
+  timeout: number;
+  /** The path of a PEM file. */
+  ca?: string;
+  /** Sorted. */
+  nodes: string[];
 }
 
 export interface SecretFile {
@@ -94,6 +104,8 @@ export interface PdPlan {
   spawns?: string[];
   /** It is the application that started the system, and nothing confines it. */
   embedded?: true;
+  /** The nodes that each run a copy, if there is a cluster. A template's are its spawners'. */
+  nodes?: string[];
   /** The command's standard streams and exit status are its own. At most one PD has this. */
   stdio?: true;
   /** The variables that it alone is given, and may read with no grant. */

@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import { isWithin, realPath, upwardFrom } from "../../base/paths.ts";
 import type { Finding } from "../../description/finding.ts";
+import { nodesOf } from "../../description/placement.ts";
 import { isReservedVariable } from "../../plan/env_grants.ts";
 import { isFileGrant, type Subject } from "../subject.ts";
 
@@ -27,24 +28,29 @@ export function* badPdVariables({ description }: Subject): Iterable<Finding> {
 
 /** A PD that could replace the file, or a link on the way to it, would choose what is read. */
 export function* writableSecrets(subject: Subject): Iterable<Finding> {
-  const { description, fills, scans, grantsOf } = subject;
-  const named = fills.filter(({ files }) => files.length > 0);
+  const { description, fills, scans, node, credentials, grantsOf, quote } = subject;
+  const named = fills.filter(({ files }) => files.length > 0)
+    .map(({ files, at }) => ({ files, at, what: `the file of ${quote(at)}` }));
+  if (credentials) named.push({ files: [credentials], at: ["cluster"], what: "the credentials" });
   if (named.length === 0) return;
-  const writable = [...description.pds].filter(([, { embedded }]) => !embedded).flatMap(([pd]) =>
+  const pds = [...description.pds.keys()].filter((pd) =>
+    !description.pds.get(pd)!.embedded &&
+    (node === undefined || nodesOf(description, pd).includes(node))
+  );
+  const writable = pds.flatMap((pd) =>
     grantsOf(pd).filter(({ kind }) => kind === "write").flatMap((grant) => {
       const scan = isFileGrant(grant) ? scans.get(grant.path)! : { real: "/", links: [] };
       return [scan.real, ...scan.links.map(({ target }) => target)]
         .map((top) => ({ top, pd, capability: grant.capability }));
     })
   );
-  for (const { files, at } of named) {
+  for (const { files, at, what } of named) {
     const places = files.flatMap((file) => placesOnTheWay(file));
     const writer = writable.find(({ top }) => places.some((place) => isWithin(place, top)));
     if (!writer) continue;
     yield {
       code: "writable-secret",
-      message: `the PD "${writer.pd}" can write the file of ${subject.quote(at)}, ` +
-        `by its capability "${writer.capability}"`,
+      message: `the PD "${writer.pd}" can write ${what}, by its capability "${writer.capability}"`,
       hint: "keep the file outside every folder that a PD can write",
       at,
     };
