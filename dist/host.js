@@ -413,6 +413,8 @@ var LIMITS = {
   pausedMs: 3e4,
   /** How long the composer waits for a server's part of the model. */
   workMs: 2e3,
+  /** How long a PD may take to let go of one that is being replaced, before it is replaced too. */
+  releaseMs: 250,
   /** How long an on-demand PD stays after its last session and handle have gone. */
   idleMs: 500
 };

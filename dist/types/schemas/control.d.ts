@@ -340,7 +340,6 @@ export interface PdSetup {
     /** It is spawned for `code`. Its one server is the runtime's own, which takes the code and runs it. */
     job?: {
         rdes: string[];
-        detached: boolean;
     };
     /** The RDE that its global `fetch` goes through, and the module that makes it do so. */
     fetch?: {
