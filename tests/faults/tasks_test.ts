@@ -17,3 +17,8 @@ Deno.test("10,000 fuzzed inputs find nothing", async () => {
 Deno.test("15 kills under load break no invariant", async () => {
   assert.match(await task("chaos", "--kills", "15"), /^15 kills, .* [1-9]\d* writes\nno findings/m);
 });
+
+Deno.test("8 reloads and restarts under load lose no request and no write", async () => {
+  const output = await task("reloads", "--count", "8", "--gateway", "1");
+  assert.match(output, /^8 reloads and restarts under [1-9]\d* writes.*^no findings/ms);
+});

@@ -54,8 +54,9 @@ const FILES = {
   "app.ts": APP,
 };
 
-function watched(files) {
+function watched(files, links = {}) {
   const dir = folder(files);
+  for (const [name, target] of Object.entries(links)) Deno.symlinkSync(target, dir.join(name));
   const flags = ["--watch", "--env-file", "vars.env"];
   const composer = start(["up", "system.yaml", ...flags], { cwd: dir.path });
   const ask = (request) => operate(dir.join("system.yaml"), request);
@@ -213,4 +214,34 @@ Deno.test("a server that keeps a session to an edited one restarts with it", asy
   await system.after(() => system.save("lib/word.ts", word("two")), "the edit affects");
   assert.equal(await system.get("relay"), "two");
   assert.equal((await system.pids()).b, before.b);
+});
+
+Deno.test("--watch waits for a first version that checks, keeps the last good one, and sees links", async () => {
+  const { "vars.env": _, ...files } = FILES;
+  await using system = watched({
+    ...files,
+    "a.ts": server("./current/word.ts"),
+    "next/word.ts": word("two"),
+    "private/vars": "SUFFIX=!",
+  }, { "vars.env": "private/vars" });
+  const { dir, after, save, get } = system;
+  const link = (target) => {
+    Deno.symlinkSync(target, dir.join("link.tmp"));
+    Deno.renameSync(dir.join("link.tmp"), dir.join("current"));
+  };
+  await system.composer.until("waiting for an edit");
+  await after(() => link("lib"), "[app] got one");
+
+  await after(
+    () => save("lib/word.ts", word("fail")),
+    "it refuses to start; the old version is back",
+  );
+  assert.equal(await get("a"), "one");
+  await after(() => link("next"), "[app] got two");
+  await after(() => dir.write("private/vars", "SUFFIX=?"), "the edit affects b\n");
+  save("lib/word.ts", word("three"));
+  await after(
+    () => save("deno.json", '{ "imports": { "./current/": "./lib/" } }'),
+    "[app] got three",
+  );
 });
