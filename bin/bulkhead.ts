@@ -5,8 +5,10 @@
 import { pathToFileURL } from "node:url";
 import { Failure } from "../composer/base/errors.ts";
 import { cachedComposer } from "../composer/cli/start/cached_composer.ts";
+import { keepIgnoringHangUp } from "../composer/cli/start/hang_up.ts";
 import { followLaunchers } from "../composer/cli/start/launchers.ts";
 
+keepIgnoringHangUp();
 followLaunchers();
 const composer = await cachedComposer().catch((error) => {
   if (!(error instanceof Failure)) throw error;

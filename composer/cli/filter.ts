@@ -2,6 +2,7 @@
 import type { Plan } from "../plan/plan.ts";
 import { hasUnreadInput } from "../sandbox/stdio.ts";
 import type { System } from "../supervisor/system.ts";
+import { ignoresHangUp } from "./start/hang_up.ts";
 
 const PASSED_ON = ["SIGINT", "SIGHUP", "SIGQUIT", "SIGUSR2", "SIGWINCH"] as const;
 /** One Ctrl-C can arrive twice, from the terminal and from a launcher that passes it on. */
@@ -41,6 +42,7 @@ export function actAsFilter(system: System, { stay = false } = {}): Filter {
       system.stop();
     });
     for (const signal of PASSED_ON) {
+      if (signal === "SIGHUP" && ignoresHangUp()) continue;
       let last = -Infinity;
       Deno.addSignalListener(signal, () => {
         if (performance.now() - last < ECHO_MS) return;

@@ -10,6 +10,7 @@ import type { Arguments, Command, Flag } from "./command.ts";
 import { escapeVariables, grantsAsOptions } from "./grant_block.ts";
 import { checkWithProgress, printDiagnostics } from "./load_plan.ts";
 import { Log } from "./log_writer.ts";
+import { stopOnSignals } from "./signals.ts";
 import { actAsFilter } from "./filter.ts";
 
 const PD = "program";
@@ -58,11 +59,7 @@ export default {
       log.print({ stream: "stderr", text: grantsAsOptions(event).join("\n") });
     });
     const filter = actAsFilter(system);
-    if (!filter.takesSignals) {
-      for (const signal of ["SIGINT", "SIGTERM"] as const) {
-        Deno.addSignalListener(signal, () => system.stop());
-      }
-    }
+    if (!filter.takesSignals) stopOnSignals((how) => system.stop(how), log);
     system.boot();
     const status = await filter.status;
     await log.finish(filter.signalled);

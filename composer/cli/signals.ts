@@ -1,4 +1,5 @@
 import type { Log } from "./log_writer.ts";
+import { ignoresHangUp } from "./start/hang_up.ts";
 
 /** One Ctrl-C can arrive twice, from the terminal and from a launcher that passes it on. */
 const ECHO_MS = 500;
@@ -16,14 +17,5 @@ export function stopOnSignals(stop: (options: { now: boolean }) => void, log: Lo
       if (now) log.say("killing what is left");
       stop({ now });
     });
-  }
-}
-
-/** As it does under `nohup`. Listening for the signal would undo that. */
-function ignoresHangUp(): boolean {
-  try {
-    return /^SigIgn:.*[13579bdf]$/m.test(Deno.readTextFileSync("/proc/self/status"));
-  } catch {
-    return false;
   }
 }

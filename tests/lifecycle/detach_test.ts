@@ -128,7 +128,7 @@ Deno.test("a log's files are bounded, and it goes on after writes have failed", 
 Deno.test("under nohup a hang-up is ignored", async () => {
   using dir = systemFolder(describe("nohup", "one"), { "server.ts": SERVER });
   await using composer = new Deno.Command("nohup", {
-    args: [Deno.execPath(), "run", "-A", "-q", `${ROOT}/bin/bulkhead.ts`, "up"],
+    args: [`${ROOT}/bin/bulkhead`, "up"],
     cwd: dir.path,
     stdout: "null",
     stderr: "null",
