@@ -8,13 +8,21 @@ export function operatorFolder(): string {
   return `/tmp/bulkhead-${Deno.uid()}`;
 }
 
-export async function operatorAddress(file: string): Promise<{ socket: string; lock: string }> {
+export async function operatorAddress(
+  file: string,
+  node?: string,
+): Promise<{ socket: string; lock: string }> {
   const folder = operatorFolder();
   Deno.mkdirSync(folder, { recursive: true, mode: 0o700 });
   const { isDirectory, uid, mode } = Deno.lstatSync(folder);
   if (!isDirectory || uid !== Deno.uid() || (mode! & 0o077) !== 0) {
     throw new Failure(`${folder} must be a folder that only you can open; remove it and try again`);
   }
-  const name = (await digest(realPath(resolve(file)))).slice(0, 32);
+  const name = await systemKey(realPath(resolve(file)), node);
   return { socket: join(folder, `${name}.sock`), lock: join(folder, `${name}.lock`) };
+}
+
+/** A file name for what belongs to one running description, or to one node's share of it. */
+export async function systemKey(file: string, node?: string): Promise<string> {
+  return (await digest(node === undefined ? file : `${file}\0${node}`)).slice(0, 32);
 }

@@ -2,7 +2,7 @@ import { kindOnDisk } from "../base/paths.ts";
 import { printableJson } from "../base/printable.ts";
 import { operate } from "../supervisor/operator_client.ts";
 import { Failure, UsageError } from "../base/errors.ts";
-import { type Command, DEFAULT_FILE } from "./command.ts";
+import { type Command, DEFAULT_FILE, NODE_FLAG, targetOf } from "./command.ts";
 
 const MAX_SECONDS = 86_400;
 
@@ -12,7 +12,7 @@ export default {
     "Makes one call to a server in the running system of FILE, and prints the reply as JSON.\n" +
     'METHOD may be SERVICE.METHOD. The caller is "(operator)", which has every capability.\n' +
     "A stream prints as a list of its first 1,000 items.",
-  flags: { timeout: { help: "How long to wait; 30 by default", value: "SECONDS" } },
+  flags: { timeout: { help: "How long to wait; 30 by default", value: "SECONDS" }, ...NODE_FLAG },
 
   async run(args) {
     const [file, server, method, json] = withFile(args.positionals);
@@ -21,7 +21,7 @@ export default {
       throw new UsageError(`--timeout must be a number of seconds, up to ${MAX_SECONDS}`);
     }
     const request = { server, method, input: parseInput(json), timeout: seconds * 1000 };
-    const reply = await operate(file, { command: "call", ...request });
+    const reply = await operate(targetOf(args, file), { command: "call", ...request });
     if (!reply.ok) throw new Failure(`${reply.code}: ${reply.message}`);
     if (reply.value !== undefined) console.log("%s", printableJson(reply.value));
     return 0;

@@ -1,4 +1,5 @@
 /** What a command is. */
+import type { Target } from "../supervisor/running_systems.ts";
 
 export const DEFAULT_FILE = "system.yaml";
 
@@ -11,6 +12,11 @@ export interface Flag {
   /** It may be given more than once. */
   multiple?: boolean;
 }
+
+/** For the commands that act on a running system. */
+export const NODE_FLAG: Record<string, Flag> = {
+  node: { help: "Which node, if several of the system run on this machine", value: "NAME" },
+};
 
 export interface Arguments {
   positionals: string[];
@@ -34,4 +40,9 @@ export interface Command {
   flags?: Record<string, Flag>;
   /** Returns the exit status. */
   run(args: Arguments): Promise<number>;
+}
+
+/** The running system that a command with `NODE_FLAG` means. */
+export function targetOf(args: Arguments, system = args.positionals[0]): Target {
+  return { system, node: args.value("node") };
 }

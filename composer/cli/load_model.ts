@@ -15,8 +15,10 @@ const HEADER = /^(?=[^:#\n]*$)(?=.*[,;\t|]).*NODE[ _]TYPE/im;
  * The model state in a CSV, or else that of the running system which the file describes. Warns on
  * standard error of each PD that is marked as missing.
  */
-export async function loadModel(file: string): Promise<ModelState> {
-  const state = await isCsv(file) ? await readCsv(file) : await operate(file, { command: "model" });
+export async function loadModel(file: string, node?: string): Promise<ModelState> {
+  const state = await isCsv(file)
+    ? await readCsv(file)
+    : await operate({ system: file, node }, { command: "model" });
   for (const { label } of state.nodes.filter(({ missing }) => missing)) {
     console.error(`warning: ${printable(label)} did not answer, so its resources are missing`);
   }

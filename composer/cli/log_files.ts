@@ -3,10 +3,10 @@
  * full. Each starts with a header that has the format's version, and goes on with an entry a line.
  */
 import { isAbsolute, join } from "node:path";
-import { digest } from "../base/digest.ts";
 import { Failure } from "../base/errors.ts";
+import { systemKey } from "../base/operator_address.ts";
 import { kindOnDisk } from "../base/paths.ts";
-import { chooseSystem, type SystemNames } from "../supervisor/running_systems.ts";
+import { chooseSystem, type SystemNames, type Target } from "../supervisor/running_systems.ts";
 import type { LogStore } from "./journal.ts";
 
 const FORMAT = "bulkhead-log";
@@ -25,13 +25,15 @@ export class LogFiles implements LogStore, Disposable {
   /** The lines that the disk did not take since it last took any. */
   #lost = 0;
 
-  constructor(folder: string, { name, file, given }: SystemNames) {
+  constructor(folder: string, { name, file, given, node }: SystemNames) {
     this.#folder = folder;
-    this.#header = `${JSON.stringify({ format: FORMAT, version: VERSION, name, file, given })}\n`;
+    this.#header = `${
+      JSON.stringify({ format: FORMAT, version: VERSION, name, file, given, node })
+    }\n`;
   }
 
   static async of(names: SystemNames): Promise<LogFiles> {
-    const folder = join(logsFolder(), (await digest(names.file)).slice(0, 32));
+    const folder = join(logsFolder(), await systemKey(names.file, names.node));
     const log = new LogFiles(folder, names);
     // Each file has one header, which must hold for all of its entries.
     if (`${JSON.stringify(readHeader(join(folder, NEWER)))}\n` !== log.#header) log.#rotate();
@@ -85,17 +87,17 @@ export class LogFiles implements LogStore, Disposable {
 }
 
 /** The entries that a detached system left, given its file or its name. */
-export function keptLog(word: string): string | undefined {
+export function keptLog(target: Target): string | undefined {
   const root = logsFolder();
   const logs = (kindOnDisk(root) ? [...Deno.readDirSync(root)] : []).flatMap(({ name }) => {
     const paths = [OLDER, NEWER].map((file) => join(root, name, file));
     const header = readHeader(paths[1]) ?? readHeader(paths[0]);
     return header ? [{ ...header, paths }] : [];
   });
-  const log = chooseSystem(logs, word);
+  const log = chooseSystem(logs, target);
   if (log && log.version > VERSION) {
     throw new Failure(
-      `the log of ${word} has format ${log.version}, and this Bulkhead reads up to ${VERSION}`,
+      `the log of ${log.name} has format ${log.version}, and this Bulkhead reads up to ${VERSION}`,
     );
   }
   return log?.paths.map((path) => readEntries(path) ?? "").join("");

@@ -2,7 +2,8 @@ import { parseDuration } from "../../schemas/quantities.ts";
 import { UsageError } from "../base/errors.ts";
 import { kindOnDisk } from "../base/paths.ts";
 import { answerLines, NotRunning } from "../supervisor/operator_client.ts";
-import { type Arguments, type Command, DEFAULT_FILE } from "./command.ts";
+import type { Target } from "../supervisor/running_systems.ts";
+import { type Arguments, type Command, DEFAULT_FILE, NODE_FLAG, targetOf } from "./command.ts";
 import { jsonLine, textLine } from "./event_log.ts";
 import type { LogEntry } from "./journal.ts";
 import { keptLog } from "./log_files.ts";
@@ -16,6 +17,7 @@ export default {
     tail: { help: "Start with only the last N lines", value: "N" },
     since: { help: "Start this long ago, such as 10m, or at an ISO time", value: "TIME" },
     json: { help: "Print every event, as one line of JSON" },
+    ...NODE_FLAG,
   },
 
   async run(args) {
@@ -32,7 +34,7 @@ export default {
       return text && `${new Date(entry.time).toISOString()} ${text}`;
     };
 
-    const lines = linesOf(system, args.has("follow"));
+    const lines = linesOf(targetOf(args, system), args.has("follow"));
     const earlier: string[] = [];
     for (let next; !(next = await lines.next()).done && next.value !== undefined;) {
       const text = show(next.value);
@@ -48,7 +50,7 @@ export default {
 } satisfies Command;
 
 /** The lines so far, then `undefined`, and then those that follow. */
-async function* linesOf(system: string, follow: boolean): AsyncGenerator<string | undefined> {
+async function* linesOf(system: Target, follow: boolean): AsyncGenerator<string | undefined> {
   try {
     for await (const line of answerLines(system, { command: "logs", follow })) {
       yield line === "{}" ? undefined : line;

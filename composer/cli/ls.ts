@@ -1,7 +1,7 @@
-import { printable, printableJson } from "../base/printable.ts";
+import { printableJson } from "../base/printable.ts";
 import { runningSystems } from "../supervisor/running_systems.ts";
 import type { Command } from "./command.ts";
-import { table } from "./table.ts";
+import { tableOf } from "./table.ts";
 
 export default {
   usage: "",
@@ -10,12 +10,23 @@ export default {
 
   async run(args) {
     const systems = (await runningSystems())
-      .map(({ name, file, pid, since, detached }) => ({ name, file, pid, since, detached }));
-    const rows = systems.map(({ name, file, pid, since, detached }) =>
-      [name, `${pid}`, since.replace(/\.\d+/, ""), detached ? "yes" : "no", file].map(printable)
-    );
-    const header = ["NAME", "PID", "SINCE", "DETACHED", "FILE"];
-    console.log("%s", args.has("json") ? printableJson(systems) : table([header, ...rows]));
+      .map(({ name, node, file, pid, since, detached }) => ({
+        name,
+        node,
+        file,
+        pid,
+        since,
+        detached,
+      }));
+    const text = tableOf(systems, {
+      NAME: ({ name }) => name,
+      NODE: systems.some(({ node }) => node) && (({ node }) => node ?? "-"),
+      PID: ({ pid }) => `${pid}`,
+      SINCE: ({ since }) => since.replace(/\.\d+/, ""),
+      DETACHED: ({ detached }) => detached ? "yes" : "no",
+      FILE: ({ file }) => file,
+    });
+    console.log("%s", args.has("json") ? printableJson(systems) : text);
     return 0;
   },
 } satisfies Command;

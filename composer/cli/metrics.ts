@@ -6,7 +6,7 @@ import type { ModelNode, ModelState } from "../model/model_state.ts";
 import { printable, printableJson } from "../base/printable.ts";
 import { resourceSimilarity, rsiOf, type Similarity } from "../model/resource_similarity.ts";
 import { Failure } from "../base/errors.ts";
-import type { Command } from "./command.ts";
+import { type Command, NODE_FLAG } from "./command.ts";
 
 export default {
   usage: "FILE PD PD",
@@ -14,10 +14,10 @@ export default {
     "Measures how much two PDs share (resource similarity, RSI) and how near they are to a PD on\n" +
     "which both depend (fault radius, FR). FILE is the description of a running system, or a\n" +
     "model CSV. A PD is given by its name or its id.",
-  flags: { json: { help: "Print JSON" } },
+  flags: { json: { help: "Print JSON" }, ...NODE_FLAG },
   async run(args) {
     const [file, ...names] = args.positionals;
-    const state = await loadModel(file);
+    const state = await loadModel(file, args.value("node"));
     const [a, b] = names.map((name) => findPd(state, name));
     const model = indexModel(state);
     const similarities = resourceSimilarity(model, a, b);

@@ -16,7 +16,7 @@ import type { Log } from "./log_writer.ts";
 import { stopOnSignals } from "./signals.ts";
 import type { Watcher } from "./watch.ts";
 
-interface RunOptions {
+export interface RunOptions {
   /** As the command was given it. */
   file: string;
   /** Checks the description again, for a reload. */
@@ -24,6 +24,7 @@ interface RunOptions {
   log: Log;
   /** Lines for the start of the log. */
   advice: string[];
+  node: { name: string; credentials?: string } | undefined;
   detached: boolean;
   stay: boolean;
   ui: { port: number | undefined } | undefined;
@@ -32,10 +33,14 @@ interface RunOptions {
 
 /** Returns the exit status. */
 export async function runSystem(checked: CheckResult, options: RunOptions): Promise<number> {
-  const { log, detached, watcher } = options;
-  const plan = checked.plan!;
+  const { log, node, detached, watcher } = options;
   const stay = options.stay || watcher !== undefined;
-  const system = await createSystem(plan, { stay, persist: watcher !== undefined && !detached });
+  const system = await createSystem(checked.plan!, {
+    stay,
+    node,
+    persist: watcher !== undefined && !detached,
+  });
+  const plan = system.plan;
   const reloader = new Reloader(system, checked, options.check);
   const toldToStop = Promise.withResolvers<void>();
   const stop = (how?: { now: boolean }): void => {
@@ -46,7 +51,7 @@ export async function runSystem(checked: CheckResult, options: RunOptions): Prom
   const given = resolve(options.file);
   const journal = new Journal();
   using _operator = await serveOperator(system, {
-    about: { given, detached },
+    about: { given, detached, node: node?.name },
     down: stop,
     reload: () => logged(log, "reload", reloader.reload()),
     restart: (pd) => logged(log, "restart", system.restart(pd)),
@@ -54,7 +59,7 @@ export async function runSystem(checked: CheckResult, options: RunOptions): Prom
   });
   // Only the composer that has the operator's lock may touch the files.
   using files = detached
-    ? await LogFiles.of({ name: plan.name, file: plan.file, given })
+    ? await LogFiles.of({ name: plan.name, file: plan.file, given, node: node?.name })
     : undefined;
   if (files) journal.store = files;
   const stdio = plan.pds.some(({ stdio }) => stdio);

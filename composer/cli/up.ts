@@ -1,6 +1,7 @@
 import { Failure, UsageError } from "../base/errors.ts";
 import { type CheckOptions, type CheckResult, checkSystem } from "../check/check.ts";
 import { tally } from "../check/format_text.ts";
+import { readText } from "../description/read_text.ts";
 import type { Variables } from "../description/variables.ts";
 import { matches } from "../plan/env_grants.ts";
 import type { Plan } from "../plan/plan.ts";
@@ -8,7 +9,7 @@ import type { Arguments, Command } from "./command.ts";
 import { detach, takeDetachedMark } from "./detach.ts";
 import { checkOptions, checkWithProgress, PLAN_FLAGS, printDiagnostics } from "./load_plan.ts";
 import { Log } from "./log_writer.ts";
-import { runSystem } from "./run_system.ts";
+import { type RunOptions, runSystem } from "./run_system.ts";
 
 export default {
   usage: "[FILE]",
@@ -26,12 +27,15 @@ export default {
       help: "With json, one event a line on standard output",
       value: ["text", "json"],
     },
+    node: { help: "Run only this node's share of the system", value: "NAME" },
+    creds: { help: "The node's credentials, as the cluster command wrote them", value: "FILE" },
     ...PLAN_FLAGS,
   },
 
   async run(args) {
     const [file] = args.positionals;
     const port = uiPort(args);
+    const node = nodeOf(args);
     const detached = takeDetachedMark();
     if (args.has("detach") && !detached) return await detach();
 
@@ -40,7 +44,7 @@ export default {
     const options = () => {
       const read = checkOptions(args);
       variables = read.variables;
-      return read;
+      return { ...read, node: node?.name, credentials: args.value("creds") };
     };
     const check = (): Promise<CheckResult> => checkSystem(file, options());
     const given = [file, ...args.values("env-file")];
@@ -51,9 +55,9 @@ export default {
     const checked = watcher && !detached
       ? await watcher.untilSound()
       : await checkOnce(file, options());
-    refuseUnfit(checked.plan!, detached);
+    refuseUnfit(checked.plan!, { detached, node: node?.name });
     return await runSystem(checked, {
-      ...{ file, detached, log, watcher },
+      ...{ file, node, detached, log, watcher },
       check: watcher ? () => watcher.check() : check,
       stay: args.has("stay"),
       ui: args.has("ui") || port !== undefined ? { port } : undefined,
@@ -69,8 +73,16 @@ async function checkOnce(file: string, options: CheckOptions): Promise<CheckResu
   return checked;
 }
 
-function refuseUnfit({ pds }: Plan, detached: boolean): void {
-  for (const { name, embedded, stdio } of pds) {
+function refuseUnfit(
+  { pds, cluster }: Plan,
+  { detached, node }: { detached: boolean; node?: string },
+): void {
+  if (node !== undefined && !cluster?.nodes.includes(node)) {
+    const known = cluster ? `its nodes are ${cluster.nodes.join(", ")}` : "it has no cluster key";
+    throw new Failure(`the description has no node "${node}"; ${known}`);
+  }
+  for (const { name, embedded, stdio, nodes } of pds) {
+    if (node !== undefined && !nodes!.includes(node)) continue;
     if (embedded) {
       throw new Failure(
         `PD ${name} is embedded, so its application starts this system: ` +
@@ -98,6 +110,18 @@ function unreachedVariables({ pds }: Plan, variables: Variables): string[] {
     return `${pd}: an env file has ${names.join(", ")}, which does not reach the PD, as a grant ` +
       `covers only the environment. To pass it on, add \`env: { ${entries} }\` to pds.${pd}`;
   });
+}
+
+function nodeOf(args: Arguments): RunOptions["node"] {
+  const [name, path] = [args.value("node"), args.value("creds")];
+  if (path === undefined) return name === undefined ? undefined : { name };
+  if (name === undefined) throw new UsageError("--creds goes with --node");
+  const { text, problem } = readText(path);
+  if (problem) throw new Failure(`--creds ${path}: ${problem.message}; ${problem.hint}`);
+  if (/BEGIN NATS USER JWT[^]*BEGIN USER NKEY SEED/.test(text)) return { name, credentials: text };
+  throw new Failure(
+    `--creds ${path} has no NATS user JWT and seed; the cluster command writes one`,
+  );
 }
 
 function uiPort(args: Arguments): number | undefined {

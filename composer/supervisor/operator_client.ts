@@ -1,7 +1,7 @@
 import { Failure } from "../base/errors.ts";
 import type { OperatorAnswers, OperatorRequest } from "./operator_server.ts";
 import { CheckFailure } from "./reloader.ts";
-import { findSystem } from "./running_systems.ts";
+import { findSystem, partsOf, type Target } from "./running_systems.ts";
 
 /** A composer that takes longer than this to answer is taken to be stuck. */
 const PATIENCE_MS = 30_000;
@@ -9,14 +9,14 @@ const PATIENCE_MS = 30_000;
 const REPLACING_MS = 30 * 60_000;
 
 export class NotRunning extends Failure {
-  constructor(system: string) {
-    super(`${system} is not running; the ls command lists what is, and up starts a system`);
+  constructor(system: Target) {
+    super(`${nameOf(system)} is not running; the ls command lists what is, and up starts a system`);
   }
 }
 
 /** Puts one request to a running system, given by its file or its name. */
 export async function operate<Request extends OperatorRequest>(
-  system: string,
+  system: Target,
   request: Request,
 ): Promise<OperatorAnswers[Request["command"]]> {
   const [answer] = await Array.fromAsync(answerLines(system, request));
@@ -28,7 +28,7 @@ export async function operate<Request extends OperatorRequest>(
 
 /** The lines that the composer sends in answer, of which there is at least one. */
 export async function* answerLines(
-  system: string,
+  system: Target,
   request: OperatorRequest,
 ): AsyncGenerator<string> {
   const connection = await findSystem(system);
@@ -50,10 +50,15 @@ export async function* answerLines(
     }
   } catch { /* What did arrive tells whether it answered. */ }
   clearTimeout(timer);
-  if (!answered) throw new Failure(`the composer of ${system} did not answer`);
+  if (!answered) throw new Failure(`the composer of ${nameOf(system)} did not answer`);
 }
 
 function patienceFor(request: OperatorRequest): number {
   if (request.command === "reload" || request.command === "restart") return REPLACING_MS;
   return PATIENCE_MS + (request.command === "call" ? request.timeout ?? 0 : 0);
+}
+
+export function nameOf(target: Target): string {
+  const { system, node } = partsOf(target);
+  return node === undefined ? system : `node ${node} of ${system}`;
 }

@@ -43,7 +43,7 @@ export interface OperatorAnswers {
 
 /** What only the command that runs the system can do. */
 interface Actions {
-  about: Pick<SystemRecord, "given" | "detached">;
+  about: Pick<SystemRecord, "given" | "detached" | "node">;
   down(): void;
   reload(): Promise<Reloaded>;
   restart(pd: string): Promise<Changed>;
@@ -53,7 +53,10 @@ interface Actions {
 
 /** Throws a `Failure` if the description is up already. */
 export async function serveOperator(system: System, actions: Actions): Promise<Disposable> {
-  const { socket: path, lock: lockPath } = await operatorAddress(system.plan.file);
+  const { socket: path, lock: lockPath } = await operatorAddress(
+    system.plan.file,
+    actions.about.node,
+  );
   const lock = takeLock(lockPath);
   // With the lock in hand, a socket there can only be from a composer that crashed.
   remove(path);

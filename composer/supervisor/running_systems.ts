@@ -12,6 +12,15 @@ export interface SystemNames {
   file: string;
   /** The path that `up` was given, which may lead elsewhere by now. */
   given: string;
+  /** If it is one node's share of the description. */
+  node?: string;
+}
+
+/** What the operator calls a system: its file or its name, and perhaps one of its nodes. */
+export type Target = string | { system: string; node?: string };
+
+export function partsOf(target: Target): { system: string; node?: string } {
+  return typeof target === "string" ? { system: target } : target;
 }
 
 export interface SystemRecord extends SystemNames {
@@ -59,18 +68,21 @@ export async function runningSystems(): Promise<RunningSystem[]> {
 }
 
 /** A connection to the running system that has this file or name, if there is one. */
-export async function findSystem(word: string): Promise<Deno.UnixConn | undefined> {
-  const direct = await connectTo((await operatorAddress(word)).socket);
+export async function findSystem(target: Target): Promise<Deno.UnixConn | undefined> {
+  const { system: word, node } = partsOf(target);
+  const direct = await connectTo((await operatorAddress(word, node)).socket);
   if (direct) return direct;
-  const system = chooseSystem(await runningSystems(), word);
+  const system = chooseSystem(await runningSystems(), target);
   return system && await connectTo(system.socket);
 }
 
-/** The one that `word` means, as a path or else as a name. */
+/** The one that `target` means, as a path or else as a name. */
 export function chooseSystem<Known extends SystemNames>(
-  systems: Known[],
-  word: string,
+  all: Known[],
+  target: Target,
 ): Known | undefined {
+  const { system: word, node } = partsOf(target);
+  const systems = all.filter((known) => node === undefined || known.node === node);
   const path = resolve(word);
   const meant = [
     systems.filter(({ file }) => file === realPath(path)),
@@ -78,8 +90,16 @@ export function chooseSystem<Known extends SystemNames>(
     systems.filter(({ name }) => name === word),
   ].find(({ length }) => length > 0) ?? [];
   if (meant.length <= 1) return meant[0];
-  const files = meant.map(({ file }) => file).join(", ");
-  throw new Failure(`"${word}" fits ${meant.length} systems; give the file of one: ${files}`);
+  const files = [...new Set(meant.map(({ file }) => file))];
+  if (files.length > 1) {
+    throw new Failure(
+      `"${word}" fits ${files.length} systems; give the file of one: ${files.join(", ")}`,
+    );
+  }
+  const whole = meant.find((known) => known.node === undefined);
+  if (whole) return whole;
+  const nodes = meant.map((known) => known.node).sort().join(", ");
+  throw new Failure(`${word} has several nodes on this machine; give --node with one of ${nodes}`);
 }
 
 function readRecord(socket: string): SystemRecord | undefined {

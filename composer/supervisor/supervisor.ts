@@ -35,6 +35,8 @@ interface SupervisorOptions {
   /** Keep running even when the boot fails, for an `update` to mend it. */
   persist?: boolean;
   launcherFor?: Elsewhere;
+  /** Run only this node's share. `credentials` is the text of its file. */
+  node?: { name: string; credentials?: string };
 }
 
 /** Nothing starts until `boot` is called, so that the caller can subscribe first. */

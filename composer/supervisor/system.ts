@@ -11,6 +11,8 @@ export interface PdStatus {
   name: string;
   /** The PD in the description that it is an instance of. */
   pd: string;
+  /** Set when the system runs on several nodes. */
+  node?: string;
   state: PdState;
   pid: number | null;
   restarts: number;

@@ -40,11 +40,12 @@ export async function run(description, files, { env } = {}) {
 }
 
 /** Boots a system with `--stay`, and waits until it is up. Use it with `await using`. */
-export async function up(description, files, { env, flags = ["--stay"], wait = true } = {}) {
+export async function up(description, files, { env, flags = ["--stay"], wait = true, node } = {}) {
   const dir = systemFolder(description, files);
-  const composer = start(["up", "system.yaml", ...flags], { cwd: dir.path, env });
+  const onNode = node === undefined ? [] : ["--node", node];
+  const composer = start(["up", "system.yaml", ...flags, ...onNode], { cwd: dir.path, env });
   const { operate } = await import("../../composer/supervisor/operator_client.ts");
-  const ask = (request) => operate(dir.join("system.yaml"), request);
+  const ask = (request) => operate({ system: dir.join("system.yaml"), node }, request);
   const system = Object.assign(Object.create(composer), {
     dir,
     /** Runs `bulkhead COMMAND system.yaml ARGS`. */
