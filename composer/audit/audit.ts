@@ -4,11 +4,10 @@ import { type PdPlan, PERMISSION_KINDS, type PermissionKind } from "../plan/plan
 import type { Plan, ServerPlan } from "../plan/plan.ts";
 import { type Access, AccessGraph, type Route } from "./access.ts";
 import { outsideFilesOf, packagesOf } from "./bundled.ts";
-import { realPath } from "../base/paths.ts";
 import { egressOf } from "./egress.ts";
 import { type Leak, leakOf } from "./leak.ts";
 import { describeConditions } from "./methods.ts";
-import { covers, hasRawNetwork, type Scope, scopesOf } from "./permissions.ts";
+import { canRead, hasRawNetwork, type Scope, scopesOf } from "./permissions.ts";
 import { pathTo, reachOf } from "./reach.ts";
 import { showFor } from "../plan/show.ts";
 
@@ -172,10 +171,4 @@ export function auditPlan(checked: Plan): Audit {
   }
 
   return { system: show(plan.name), sources: plan.sources.map(show), pds: plan.pds.map(auditPd) };
-}
-
-function canRead({ permissions, links, embedded }: PdPlan, file: string): boolean {
-  if (embedded || permissions.run || permissions.ffi) return true;
-  const granted = scopesOf(permissions, "read").map((scope) => scope === true || realPath(scope));
-  return covers("read", [...granted, ...links.read], file);
 }

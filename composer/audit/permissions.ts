@@ -1,8 +1,8 @@
 /** What a list of grants lets a PD do, as Deno decides it. */
-import { isWithin } from "../base/paths.ts";
+import { isWithin, realPath } from "../base/paths.ts";
 import { isWithheld, matches } from "../plan/env_grants.ts";
 import { allowsHost } from "../../schemas/hosts.ts";
-import type { PermissionKind, Permissions } from "../plan/plan.ts";
+import type { PdPlan, PermissionKind, Permissions } from "../plan/plan.ts";
 
 /** One entry of a list, or `true` for no limit. */
 export type Scope = string | true;
@@ -37,4 +37,11 @@ export function covers(kind: PermissionKind, granted: Scope[], wanted: Scope): b
 /** Whether native code inside the wall has the network, which the kernel bounds only by TCP port. */
 export function hasRawNetwork(permissions: Permissions): boolean {
   return permissions.net !== undefined && (permissions.exec ?? permissions.native) !== undefined;
+}
+
+/** `file` has its links resolved. */
+export function canRead({ permissions, links, embedded }: PdPlan, file: string): boolean {
+  if (embedded || permissions.run || permissions.ffi) return true;
+  const granted = scopesOf(permissions, "read").map((scope) => scope === true || realPath(scope));
+  return covers("read", [...granted, ...links.read], file);
 }

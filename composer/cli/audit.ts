@@ -12,7 +12,7 @@ import type { Arguments, Command } from "./command.ts";
 import { CHECK_FLAGS, checkOptions, checkWithProgress, printDiagnostics } from "./load_plan.ts";
 
 export default {
-  usage: "FILE",
+  usage: "[FILE]",
   help:
     "Shows each PD's authority: its permissions, what it can call and reach, and what is in its\n" +
     "bundles. With --against, shows only what grew, and fails if anything did.",

@@ -10,7 +10,7 @@ import type { Command } from "./command.ts";
 import { CHECK_FLAGS, checkOptions, checkWithProgress } from "./load_plan.ts";
 
 export default {
-  usage: "FILE...",
+  usage: "[FILE...]",
   help:
     "Does everything short of booting: reads each description, bundles its plugins, and checks\n" +
     "that they fit together. A FILE may be a folder, which is searched for descriptions.",

@@ -5,7 +5,7 @@ import type { Command } from "./command.ts";
 import { CHECK_FLAGS, loadPlan } from "./load_plan.ts";
 
 export default {
-  usage: "FILE",
+  usage: "[FILE]",
   help: "Draws the system that FILE declares, without booting it: each PD with its servers and\n" +
     "capabilities, and an arrow for its RDEs.",
   flags: { format: { value: PICTURE_FORMATS, help: "How to draw it" }, ...CHECK_FLAGS },

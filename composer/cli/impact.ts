@@ -7,7 +7,7 @@ import type { Command } from "./command.ts";
 import { CHECK_FLAGS, loadPlan } from "./load_plan.ts";
 
 export default {
-  usage: "FILE PD",
+  usage: "[FILE] PD",
   help:
     "Shows, without booting, what a crash of PD can kill or revoke under the cleanup policy.\n" +
     "PD may also be a node.",

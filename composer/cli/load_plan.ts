@@ -46,16 +46,19 @@ export function printDiagnostics(diagnostics: Diagnostic[]): void {
 }
 
 /** What `PLAN_FLAGS` and `CHECK_FLAGS` ask of a check. */
-export function checkOptions(args: Arguments): CheckOptions & { variables: Variables } {
+export function checkOptions(
+  args: Arguments,
+  warn: (text: string) => void = console.error,
+): CheckOptions & { variables: Variables } {
   return {
-    variables: readVariables(args),
+    variables: readVariables(args, warn),
     envFiles: args.values("env-file"),
     withoutSecrets: args.has("without-secrets"),
   };
 }
 
 /** The variables of each `--env-file` in turn, and over them those of the environment. */
-export function readVariables(args: Arguments): Variables {
+function readVariables(args: Arguments, warn: (text: string) => void): Variables {
   const environment = new Map(Object.entries(Deno.env.toObject()));
   const earlier = new Map<string, string>();
   for (const file of args.values("env-file")) {
@@ -65,7 +68,7 @@ export function readVariables(args: Arguments): Variables {
     if ("fault" in parsed) throw new Failure(`${file}:${parsed.line}: ${parsed.fault}`);
     for (const { name, line } of parsed.unset.slice(0, MOST_WARNINGS)) {
       const what = `\${${name}} names no variable, so it stays as written`;
-      console.error(`warning: ${printable(file)}:${line}: ${what}; single quotes make that plain`);
+      warn(`warning: ${printable(file)}:${line}: ${what}; single quotes make that plain`);
     }
     for (const [name, value] of parsed.entries) earlier.set(name, value);
   }

@@ -9,7 +9,7 @@ import { Failure } from "../base/errors.ts";
 import { type Command, NODE_FLAG } from "./command.ts";
 
 export default {
-  usage: "FILE PD PD",
+  usage: "[FILE] PD PD",
   help:
     "Measures how much two PDs share (resource similarity, RSI) and how near they are to a PD on\n" +
     "which both depend (fault radius, FR). FILE is the description of a running system, or a\n" +

@@ -8,7 +8,7 @@ import { renderDiagram } from "../model/render_diagram.ts";
 import { type Command, NODE_FLAG } from "./command.ts";
 
 export default {
-  usage: "FILE",
+  usage: "[FILE]",
   help:
     "Prints the PDs, spaces and resources of the running system of FILE, and the edges between\n" +
     "them. FILE may also be a model CSV. In a picture, many resources fold into a count.",

@@ -27,7 +27,7 @@ export interface RunOptions {
   node: { name: string; credentials?: string } | undefined;
   detached: boolean;
   stay: boolean;
-  ui: { port: number | undefined } | undefined;
+  ui: { port?: number; tokenFile?: string } | undefined;
   watcher: Watcher | undefined;
 }
 

@@ -23,6 +23,7 @@ export default {
     watch: { help: "Replace the PDs that an edit affects" },
     ui: { help: "Serve a live page and Prometheus metrics on loopback" },
     "ui-port": { help: "The page's port; a free one by default", value: "PORT" },
+    "ui-token-file": { help: "A file with a fixed token for the page and metrics", value: "FILE" },
     "log-format": {
       help: "With json, one event a line on standard output",
       value: ["text", "json"],
@@ -36,17 +37,19 @@ export default {
     const [file] = args.positionals;
     const port = uiPort(args);
     const node = nodeOf(args);
+    const tokenFile = args.value("ui-token-file");
     const detached = takeDetachedMark();
     if (args.has("detach") && !detached) return await detach();
 
     const log = new Log({ format: args.value("log-format") as "text" | "json" });
     let variables: Variables = new Map();
-    const options = () => {
-      const read = checkOptions(args);
+    const options = (warn?: (text: string) => void) => {
+      const read = checkOptions(args, warn);
       variables = read.variables;
       return { ...read, node: node?.name, credentials: args.value("creds") };
     };
-    const check = (): Promise<CheckResult> => checkSystem(file, options());
+    const check = (): Promise<CheckResult> =>
+      checkSystem(file, options((text) => log.print({ stream: "stderr", text })));
     const given = [file, ...args.values("env-file")];
     using watcher = args.has("watch")
       ? new (await import("./watch.ts")).Watcher({ given, check, log })
@@ -60,7 +63,9 @@ export default {
       ...{ file, node, detached, log, watcher },
       check: watcher ? () => watcher.check() : check,
       stay: args.has("stay"),
-      ui: args.has("ui") || port !== undefined ? { port } : undefined,
+      ui: args.has("ui") || port !== undefined || tokenFile !== undefined
+        ? { port, tokenFile }
+        : undefined,
       advice: unreachedVariables(checked.plan!, variables),
     });
   },

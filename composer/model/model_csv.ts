@@ -40,8 +40,10 @@ export function cellText(cell: string): string {
 }
 
 /** What Bulkhead itself writes in a node's EXTRA. */
-export function ownExtra({ name, missing }: Pick<ModelNode, "name" | "missing">): string {
-  const extra = JSON.stringify({ name: name && printable(name), missing });
+export function ownExtra(
+  { name, missing, node }: Pick<ModelNode, "name" | "missing" | "node">,
+): string {
+  const extra = JSON.stringify({ name: name && printable(name), missing, node });
   return extra === "{}" ? "" : extra;
 }
 

@@ -48,9 +48,13 @@ function foldResources(model: ModelIndex): ModelNode[][] {
 }
 
 function boxNode(box: ModelNode[]): DiagramNode {
-  const [{ kind, label, name, missing }] = box;
+  const [{ kind, label, name, missing, node }] = box;
   if (box.length > 1) return { look: kind, title: label, notes: [`× ${box.length}`] };
   if (missing) return { look: "missing", title: label, notes: ["missing: did not answer"] };
   if (kind === "space") return { look: kind, title: label, notes: [`space ${name ?? ""}`] };
-  return { look: kind, title: label, notes: name === undefined ? [] : [name] };
+  return {
+    look: kind,
+    title: label,
+    notes: [name, node && `on ${node}`].filter((note) => note !== undefined),
+  };
 }

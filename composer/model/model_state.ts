@@ -13,6 +13,8 @@ export interface ModelNode {
   name?: string;
   /** Set on a PD whose servers did not answer in time: its resources are not in the graph. */
   missing?: true;
+  /** The node that runs a PD, in a system on several machines. */
+  node?: string;
   /** What another tool wrote in the CSV's EXTRA. */
   extra?: string;
   /** The CSV gave the PD no name, so its label is its id. */

@@ -128,11 +128,15 @@ function readEdge(row: Row): ModelEdge | string {
 }
 
 /** Other tools put anything in EXTRA, and all but what `modelCsv` writes is kept as text. */
-function readExtra(extra: string): Pick<ModelNode, "name" | "missing" | "extra"> {
-  if (!/^\{"(name|missing)":/.test(extra)) return extra ? { extra } : {};
+function readExtra(extra: string): Pick<ModelNode, "name" | "missing" | "node" | "extra"> {
+  if (!/^\{"(name|missing|node)":/.test(extra)) return extra ? { extra } : {};
   try {
-    const { name, missing } = JSON.parse(extra);
-    const own = { ...typeof name === "string" && { name }, ...missing === true && { missing } };
+    const { name, missing, node } = JSON.parse(extra);
+    const own = {
+      ...typeof name === "string" && { name },
+      ...missing === true && { missing },
+      ...typeof node === "string" && { node },
+    };
     return ownExtra(own) === extra ? own : { ...own, extra };
   } catch {
     return { extra };

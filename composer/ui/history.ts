@@ -12,16 +12,22 @@ interface History {
   refusals(): RefusalView[];
 }
 
-/** `conceal` hides variables' values in the composer's words. What a PD prints is left as it is. */
-export function createHistory(conceal: (text: string) => string): History {
+/**
+ * `conceal` hides variables' values in the composer's words. What a PD prints is left as it is.
+ * `logOf` lets the instances of a template, which come and go without end, share one log.
+ */
+export function createHistory(
+  conceal: (text: string) => string,
+  logOf: (pd: string) => string = (pd) => pd,
+): History {
   // A log for each PD, so that one that floods pushes out only its own lines.
   const logs = new Map<string, { entries: LogEntry[]; lastDropped: number }>();
   const refusals = new Map<string, RefusalView>();
   let lastId = 0;
 
   function record(entry: Omit<LogEntry, "id">): void {
-    const log = logs.get(entry.pd) ?? { entries: [], lastDropped: 0 };
-    logs.set(entry.pd, log);
+    const log = logs.get(logOf(entry.pd)) ?? { entries: [], lastDropped: 0 };
+    logs.set(logOf(entry.pd), log);
     log.entries.push({ ...entry, id: ++lastId });
     if (lastId % HISTORY_LIMITS.entries === 0) trim();
   }
@@ -57,8 +63,11 @@ export function createHistory(conceal: (text: string) => string): History {
       });
     },
     log(after, pd) {
-      const chosen = [...logs].filter(([name]) => name === (pd ?? name)).map(([, log]) => log);
-      const fresh = chosen.flatMap(({ entries }) => entries.filter(({ id }) => id > after));
+      const chosen = [...logs].filter(([name]) => name === logOf(pd ?? name)).map(([, log]) => log);
+      const isWanted = (name: string) => pd === undefined || name === pd || logOf(name) === pd;
+      const fresh = chosen.flatMap(({ entries }) =>
+        entries.filter(({ id, pd }) => id > after && isWanted(pd))
+      );
       const sent = fresh.sort((a, b) => a.id - b.id).slice(-HISTORY_LIMITS.entriesPerAnswer);
       return {
         log: sent.map((entry) => ({ ...entry, text: printable(entry.text) })),

@@ -17,7 +17,7 @@ type Labels = Record<string, string>;
 type Sample = [labels: Labels, value: number | undefined, suffix?: string];
 type Metric = [name: string, type: "counter" | "gauge" | "histogram", help: string, Sample[]];
 
-const STATES: PdState[] = ["starting", "running", "idle", "exited", "failed", "killed"];
+const STATES: PdState[] = ["starting", "running", "failing", "idle", "exited", "failed", "killed"];
 
 export function prometheusText(measurements: Measurements): string {
   const system = showFor(measurements.plan)(measurements.plan.name);
@@ -32,7 +32,17 @@ export function prometheusText(measurements: Measurements): string {
     .join("");
 }
 
-function pdMetrics({ plan, pds, refusals }: Measurements): Metric[] {
+/** Instances come and go without end, so they are counted under their template's name. */
+function pdMetrics({ plan, pds: running, refusals }: Measurements): Metric[] {
+  const templates = new Map(
+    plan.pds.filter(({ template }) => template).map(({ name }) => [
+      name,
+      running.filter((each) => each.pd === name && each.name !== name),
+    ]),
+  );
+  const pds = running.filter(({ name, pd }) => name === pd || !templates.has(pd));
+  const memoryOf = ({ name, memory }: PdStatus) =>
+    templates.get(name)?.reduce((sum, { memory = 0 }) => sum + memory, 0) ?? memory;
   const limits = new Map(plan.pds.map(({ name, limits }) => [name, limits.memory]));
   const each = (value: (pd: PdStatus) => number | undefined) =>
     pds.map((pd): Sample => [{ pd: pd.name }, value(pd)]);
@@ -41,8 +51,14 @@ function pdMetrics({ plan, pds, refusals }: Measurements): Metric[] {
   );
   return [
     ["pd_state", "gauge", "1 for the state that the PD is in, else 0.", states],
+    [
+      "pd_instances",
+      "gauge",
+      "A template's instances.",
+      each((pd) => templates.get(pd.name)?.length),
+    ],
     ["pd_restarts_total", "counter", "Restarts of the PD.", each((pd) => pd.restarts)],
-    ["pd_memory_bytes", "gauge", "Memory that counts against the limit.", each((pd) => pd.memory)],
+    ["pd_memory_bytes", "gauge", "Memory that counts against the limit.", each(memoryOf)],
     ["pd_memory_limit_bytes", "gauge", "The PD's limits.memory.", each((pd) => limits.get(pd.pd))],
     [
       "pd_refusals_total",
@@ -59,6 +75,14 @@ function serverMetrics(servers: ServerStats[]): Metric[] {
   return [
     ["server_calls_total", "counter", "Calls since the server's process started.", each("calls")],
     ["server_errors_total", "counter", "Calls that failed.", each("errors")],
+    [
+      "server_requests_total",
+      "counter",
+      "Requests that a gateway answered.",
+      servers.flatMap(({ pd, server, requests = [] }) =>
+        requests.map(([route, status, count]): Sample => [{ pd, server, route, status }, count])
+      ),
+    ],
     ["server_sessions", "gauge", "Open sessions.", each("sessions")],
     ["server_resources", "gauge", "Live resources.", each("resources")],
     ["server_handles", "gauge", "Handles that clients hold.", each("handles")],

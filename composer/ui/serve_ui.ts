@@ -5,7 +5,7 @@
 import { randomBytes } from "node:crypto";
 import { Failure } from "../base/errors.ts";
 import type { System } from "../supervisor/system.ts";
-import { refuse } from "./access.ts";
+import { readToken, refuse } from "./access.ts";
 import { createMonitor, type Monitor } from "./monitor.ts";
 import { pageFile } from "./page_files.ts";
 import { prometheusText } from "./prometheus.ts";
@@ -26,24 +26,30 @@ const PAGE_POLICY = [
 /** Graphviz is WebAssembly. Only the worker that runs it, which has no document, may compile that. */
 const WORKER_POLICY = "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'";
 
-/** Serves the page on loopback, at a free port unless one is given. `url` includes the token. */
+/** Serves the page on loopback, at a free port unless one is given. `url` has any token but a fixed one. */
 export function serveUi(
   system: System,
-  options: { port?: number },
+  options: { port?: number; tokenFile?: string },
 ): Promise<{ url: string; close(): Promise<void> }> {
   const token = randomBytes(24).toString("hex");
+  // The page's own files have the random one in their paths either way.
+  const fixed = options.tokenFile === undefined ? [] : [readToken(options.tokenFile, system.plan)];
   const stopping = new AbortController();
   const monitor = createMonitor(system);
   try {
-    const server = Deno.serve({
-      hostname: "127.0.0.1",
-      port: options.port ?? 0,
-      signal: stopping.signal,
-      onListen() {},
-      onError: () => secure(new Response("The system could not answer.\n", { status: 500 })),
-    }, async (request) => secure(refuse(request, token) ?? await answer(request, monitor, token)));
+    const server = Deno.serve(
+      {
+        hostname: "127.0.0.1",
+        port: options.port ?? 0,
+        signal: stopping.signal,
+        onListen() {},
+        onError: () => secure(new Response("The system could not answer.\n", { status: 500 })),
+      },
+      async (request) =>
+        secure(refuse(request, [token, ...fixed]) ?? await answer(request, monitor, token)),
+    );
     return Promise.resolve({
-      url: `http://127.0.0.1:${server.addr.port}/?token=${token}`,
+      url: `http://127.0.0.1:${server.addr.port}/${fixed.length > 0 ? "" : `?token=${token}`}`,
       async close() {
         monitor.close();
         stopping.abort();

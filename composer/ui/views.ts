@@ -14,6 +14,11 @@ export interface PdView {
   name: string;
   main: boolean;
   start: string;
+  embedded: boolean;
+  /** For a template: the most instances that it may have. */
+  maxInstances?: number;
+  spawns: string[];
+  nodes: string[];
   restart: string;
   memoryLimit: number;
   capabilities: readonly string[];
@@ -68,6 +73,8 @@ export interface ServerView {
   errors: number;
   sessions: number;
   resources: number;
+  /** What a gateway has answered. */
+  requests: [route: string, status: string, count: number][];
   /** The mean of the sampled calls, and the bucket of their 99th percentile (`null`: past the last). */
   latency?: { meanMs: number; p99Ms: number | null };
 }

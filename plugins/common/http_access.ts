@@ -92,9 +92,7 @@ export function checkToken({ headers }: Request, { token }: Access): void {
   });
 }
 
-/** The target of `OPTIONS *` has none. */
-function authorityOf({ url, headers }: Request): string {
-  if (url === "*") return headers.get("host") ?? "";
+function authorityOf({ url }: Request): string {
   const start = url.indexOf("//") + 2;
   const end = url.indexOf("/", start);
   return url.slice(start, end === -1 ? undefined : end);

@@ -96,16 +96,14 @@ export class Gateway {
     visit.origin = checkOrigin(request, config);
     // A browser sends no token with its preflight.
     if (visit.origin && verb === "OPTIONS") return preflight(request);
-    if (url === "*" && verb === "OPTIONS") {
-      checkToken(request, config);
-      return emptyReply(204, [["allow", this.#router.allow()]]);
-    }
     const address = addressOf(url);
     const { route, values = [] } = this.#router.find(verb, address.parts) ?? {};
     visit.route = route?.key ?? NO_ROUTE;
     if (visit.route !== HEALTH) checkToken(request, config);
     if (!route) {
-      const allow = verb === "OPTIONS" && this.#router.allow(address.parts);
+      // Deno gives the target of `OPTIONS *`, which asks about the whole server, as this path.
+      const parts = address.path === "/*" ? undefined : address.parts;
+      const allow = verb === "OPTIONS" && this.#router.allow(parts);
       if (allow) return emptyReply(204, [["allow", allow]]);
       throw this.#router.refusal(verb, address.parts);
     }

@@ -2,13 +2,26 @@
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { calls, counting, workers } from "./calls.ts";
+import { fetch, http } from "./gateways.ts";
 import { release, wall } from "./release.ts";
 import { run } from "./run.ts";
 import { scaling } from "./scaling.ts";
 import { boot, start } from "./start.ts";
 import { table } from "./support.ts";
 
-const SECTIONS = { calls, counting, workers, start, boot, scaling, release, wall, run };
+const SECTIONS = {
+  calls,
+  counting,
+  workers,
+  start,
+  boot,
+  scaling,
+  release,
+  wall,
+  run,
+  http,
+  fetch,
+};
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -13,3 +13,14 @@ Deno.test("the notes example's renderer type-checks against its package", async 
   });
   await deno(["check", "server.ts"], made);
 });
+
+Deno.test("the Hono example's server type-checks against its package", async () => {
+  const read = (name) => Deno.readTextFileSync(join(ROOT, "systems/hono/site", name));
+  const { hono } = JSON.parse(read("package.json")).dependencies;
+  using made = projectFolder({
+    "server.ts": read("server.ts"),
+    "app.js": read("app.js"),
+    "deno.json": JSON.stringify({ imports: { hono: `npm:hono@${hono}` } }),
+  });
+  await deno(["check", "server.ts"], made);
+});

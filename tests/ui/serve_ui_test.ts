@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { createHistory, HISTORY_LIMITS } from "../../composer/ui/history.ts";
 import { serveUi } from "../../composer/ui/serve_ui.ts";
+import { folder } from "../support/cli.ts";
 import { fakeSystem } from "./fake_system.ts";
 import { rawGet } from "./raw_get.ts";
 
@@ -106,6 +107,64 @@ Deno.test("Prometheus gets states, counters and a cumulative histogram in second
   for (const line of lines.filter((line) => line.startsWith("# TYPE"))) {
     assert(manual.includes(`\`${line.split(" ")[2]}\``), `the manual lacks ${line}`);
   }
+});
+
+Deno.test("a gateway is counted by route and status, and fails while its requests do", async () => {
+  await using ui = await serve();
+  const [stats] = await ui.system.stats();
+  const stateAfter = async (...requests) => {
+    ui.system.stats = () => Promise.resolve([{ ...stats, requests }]);
+    await ui.json("/api/servers");
+    return (await ui.json("/api/state")).pds[0].state;
+  };
+  assert.equal(await stateAfter(["GET /a", "200", 9], ["none", "404", 1]), "running");
+  assert.equal(await stateAfter(["GET /a", "200", 9], ["none", "404", 2]), "running");
+  assert.equal(
+    await stateAfter(["GET /a", "200", 9], ["none", "404", 2], ["GET /a", "503", 1]),
+    "failing",
+  );
+  assert.match(await ui.text("/metrics"), /requests_total\{.*route="GET \/a",status="503"\} 1\n/);
+  assert.equal(
+    await stateAfter(["GET /a", "200", 10], ["none", "404", 2], ["GET /a", "503", 1]),
+    "running",
+  );
+});
+
+Deno.test("instances are counted and logged under their template", async () => {
+  await using ui = await serve(fakeSystem({ job: {} }));
+  ui.system.plan.pds[0].template = { instances: { max: 4 } };
+  ui.system.ps().push({
+    name: "job@1",
+    pd: "job",
+    state: "running",
+    pid: 7,
+    restarts: 0,
+    memory: 5,
+  });
+  ui.system.impact = () => ({ killed: [], deletedSpaces: [] });
+  for (let n = 0; n < 3 * HISTORY_LIMITS.entries; n++) ui.system.emit(`job@${n}`, output("hi"));
+  const metrics = await ui.text("/metrics");
+  assert.doesNotMatch(metrics, /job@/);
+  assert.match(metrics, /pd_instances\{.*pd="job"\} 1\n/);
+  assert.deepEqual((await ui.json("/api/state?pd=job@1")).log, []);
+  assert.equal((await ui.json("/api/state?pd=job")).log.length, HISTORY_LIMITS.entriesPerAnswer);
+});
+
+Deno.test("a fixed token is not printed, and no PD may be able to read it", async () => {
+  using files = folder({ token: "a-fixed/token+of=mine\n", short: "x" });
+  const system = fakeSystem({ app: {} });
+  const [app] = system.plan.pds;
+  Object.assign(app, { main: undefined, links: { read: [] } });
+  const open = async (name) => await serveUi(system, { tokenFile: files.join(name) });
+  const { url, close } = await open("token");
+  const { status } = await rawGet(new URL(url), "/metrics", {
+    authorization: "Bearer a-fixed/token+of=mine",
+  });
+  await close();
+  assert.deepEqual([status, new URL(url).search], [200, ""]);
+  await assert.rejects(open("short"), /16 or more/);
+  app.permissions = { read: [files.path] };
+  await assert.rejects(open("token"), /the PD "app" can read it/);
 });
 
 Deno.test("a server that does not answer does not hold up the state", async () => {

@@ -16,12 +16,20 @@ export function showDetails(scene: Scene): void {
   show(byId("authority"), ...authority(pd, scene));
 }
 
-function status({ state, pid, restarts, reason, memory }: PdStatus, pd: PdView): HTMLElement {
+function status(pdStatus: PdStatus, pd: PdView): HTMLElement {
+  const { state, pid, restarts, reason, memory, problem, spares } = pdStatus;
   const limit = bytes(pd.memoryLimit);
   return html(
     "dl",
     ...term("State", html(`span.state.${state}`, state), pid ? `, process ${pid}` : ""),
-    ...term("Memory", memory === undefined ? `limit ${limit}` : `${bytes(memory)} of ${limit}`),
+    ...(problem ? term("Problem", problem) : []),
+    ...(pd.nodes.length > 0 ? term("Nodes", pd.nodes.join(", ")) : []),
+    ...(pd.maxInstances
+      ? term("Instances", `up to ${pd.maxInstances}${spares ? `, ${spares} spare` : ""}`)
+      : []),
+    ...pd.embedded
+      ? []
+      : term("Memory", memory === undefined ? `limit ${limit}` : `${bytes(memory)} of ${limit}`),
     ...term("Restarts", `${restarts} (rule: ${pd.restart})`),
     ...(pd.start === "boot" ? [] : term("Starts", pd.start)),
     ...(reason ? term("Last exit", reason) : []),
@@ -48,6 +56,7 @@ function authority(pd: PdView, { plan, hosts }: Scene): HTMLElement[] {
   const clients = plan.pds.filter(({ rdes }) =>
     rdes.some(({ server }) => hosts.get(server) === pd.name)
   );
+  const spawners = plan.pds.filter(({ spawns }) => spawns.includes(pd.name));
   const grants = pd.permissions.map(({ kind, scope }) =>
     html(
       "p.chips",
@@ -67,10 +76,19 @@ function authority(pd: PdView, { plan, hosts }: Scene): HTMLElement[] {
     html("p", name, html("span.quiet", policy ? ` policy ${policy}` : " no policy"))
   );
   return [
-    ...part("Permissions", grants.length > 0 ? grants : [html("p.quiet", "None")]),
+    ...part(
+      "Permissions",
+      pd.embedded
+        ? [html("p.danger", "Not sandboxed: it is the application")]
+        : grants.length > 0
+        ? grants
+        : [html("p.quiet", "None")],
+    ),
     ...part("Capabilities", chips(pd.capabilities.map((name) => html("code", name)))),
     ...part("Servers", servers),
     ...part("Uses", rdes),
+    ...part("Spawns", chips(pd.spawns.map(pdLink))),
+    ...part("Spawned by", chips(spawners.map(({ name }) => pdLink(name)))),
     ...part("Used by", chips(clients.map(({ name }) => pdLink(name)))),
   ];
 }

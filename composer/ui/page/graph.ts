@@ -1,4 +1,4 @@
-/** The graph: a box for each PD of the description, and an arrow where it has an RDE. */
+/** The graph: a box for each PD of the description, and an arrow where it has an RDE or spawns. */
 import type { PdStatus } from "../../supervisor/system.ts";
 import type { PdView, PlanView } from "../views.ts";
 import { byId, html, show, svg } from "./dom.ts";
@@ -46,7 +46,8 @@ function layOut({ plan, hosts }: Scene): void {
   const request: LayoutRequest = {
     nodes: plan.pds.map((pd) => ({
       ...boxSize(pd, plan.pds.length > MAX_DETAILED_PDS),
-      targets: [...new Set(pd.rdes.map(({ server }) => indexes.get(hosts.get(server)!)!))],
+      targets: [...new Set([...pd.rdes.map(({ server }) => hosts.get(server)!), ...pd.spawns])]
+        .map((name) => indexes.get(name)!),
     })),
     // The details take some of the panel's width whenever a PD is selected.
     panel: { width: panel.clientWidth * 0.8, height: panel.clientHeight },
@@ -113,7 +114,7 @@ function paint(): void {
     byId("legend"),
     selected
       ? html("span", html("span.swatch"), `would be killed if ${selected.name} crashed`)
-      : "An arrow is an RDE. Select a PD to see what its crash would take down.",
+      : "An arrow is an RDE or a spawn. Select a PD to see what its crash would take down.",
   );
   if (!drawing) return;
   const instances = Map.groupBy(state.pds, ({ pd }) => pd);
@@ -150,8 +151,9 @@ function condition(instances: PdStatus[]): { worst: string; note?: string } {
   return { worst, note: worst === "running" ? undefined : worst };
 }
 
-function role({ main, servers }: PdView): string {
-  return shorten([...(main ? ["main"] : []), ...servers.map(({ name }) => name)].join(", "));
+function role({ main, embedded, maxInstances, servers }: PdView): string {
+  const own = [main && "main", embedded && "embedded", maxInstances && "template"].filter(Boolean);
+  return shorten([...own, ...servers.map(({ name }) => name)].join(", "));
 }
 
 function shorten(text: string): string {

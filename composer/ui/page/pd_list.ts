@@ -37,7 +37,8 @@ export function pdAtOffset(offset: number): string | undefined {
 }
 
 function pdRow(pd: PdStatus, { declared, selected }: Scene): HTMLElement {
-  const { permissions = [], memoryLimit = Infinity } = declared.get(pd.pd) ?? {};
+  const { permissions = [], memoryLimit = Infinity, embedded, nodes = [] } = declared.get(pd.pd) ??
+    {};
   const row = html(
     "div.pd",
     html("span.name", pd.name),
@@ -46,7 +47,8 @@ function pdRow(pd: PdStatus, { declared, selected }: Scene): HTMLElement {
       "span.facts",
       pd.restarts > 0 && html("span.restarts", plural(pd.restarts, "restart")),
       ...permissions.map(({ kind }) => html("span.permission", kind)),
-      permissions.length === 0 && "no permissions",
+      embedded ? "not sandboxed" : permissions.length === 0 && "no permissions",
+      nodes.length > 0 && ` on ${nodes.join(", ")}`,
     ),
     pd.memory !== undefined &&
       html("span.memory", bytes(pd.memory), gauge(pd.memory / memoryLimit)),

@@ -23,4 +23,12 @@ export function makeScene(plan: PlanView, state: StateView, selected?: string): 
 }
 
 /** The states, from the one that most needs attention down. */
-export const STATES = ["failed", "killed", "starting", "running", "idle", "exited"] as const;
+export const STATES = [
+  "failed",
+  "killed",
+  "failing",
+  "starting",
+  "running",
+  "idle",
+  "exited",
+] as const;

@@ -7,10 +7,11 @@ const HEADINGS = ["Calls", "Per s", "Errors", "Mean", "p99", "Sessions", "Resour
 let previous = { time: 0, calls: new Map<string, number>() };
 
 export function showServers({ time, servers }: ServersView): void {
-  const rows = servers.map((server) => {
+  const rows = servers.flatMap((server) => {
     const before = previous.calls.get(key(server)) ?? server.calls;
     // A restart sets the count back.
-    return row(server, Math.max(0, server.calls - before) * 1000 / (time - previous.time));
+    const rate = Math.max(0, server.calls - before) * 1000 / (time - previous.time);
+    return [row(server, rate), ...routeRows(server)];
   });
   previous = { time, calls: new Map(servers.map((server) => [key(server), server.calls])) };
   const head = html("tr", html("th", "Server"), ...HEADINGS.map((name) => html("th.number", name)));
@@ -38,6 +39,19 @@ function row(view: ServerView, rate: number): HTMLElement {
     html("td.number", count(sessions)),
     html("td.number", count(resources)),
   );
+}
+
+/** Under a gateway: a row for each route, with its count by status. */
+function routeRows({ requests }: ServerView): HTMLElement[] {
+  return Array.from(Map.groupBy(requests, ([route]) => route), ([route, rows]) => {
+    const statuses = rows.toSorted(([, a], [, b]) => a.localeCompare(b)).map(([, status, times]) =>
+      html(Number(status) >= 400 ? "span.danger" : "span.quiet", `${status} × ${count(times)} `)
+    );
+    const cell = html("td", ...statuses) as HTMLTableCellElement;
+    cell.colSpan = HEADINGS.length - 1;
+    const total = rows.reduce((sum, [, , times]) => sum + times, 0);
+    return html("tr", html("td.quiet", `↳ ${route}`), html("td.number", count(total)), cell);
+  });
 }
 
 function key({ pd, server }: ServerView): string {
