@@ -47,8 +47,9 @@ export function liveCleanup(registry: Registry, ended: Unit): Cleanup<Unit, Live
 
 function findDependents(registry: Registry): Map<Unit, Unit[]> {
   const pairs = [...registry.instances.values()].flatMap((instance) => {
-    // The composer cannot kill the application, and a job's end must cost its spawner nothing.
-    if (instance.unit.pd.embedded) return [];
+    // The composer cannot kill the application, a successor that waits has begun nothing, and
+    // a job's end must cost its spawner nothing.
+    if (instance.unit.pd.embedded || instance.unit.held) return [];
     const byRde = registry.rdes(instance).filter(({ child }) => !child)
       .flatMap((rde) => registry.target(instance, rde) ?? []);
     const byHold = [...instance.dependsOn].map((server) => server.instance.unit)

@@ -21,10 +21,13 @@ export async function operatorCall(
   }
   const operator = new Unit(OPERATOR, { ...declared.pd, name: OPERATOR });
   const find = (): Unit => {
-    const unit =
-      units.host(name)?.workers.find(({ servers, finished }) =>
-        servers[0].name === name && !finished
-      ) ?? units.provide(name, operator);
+    const workers = units.host(name)?.workers.filter(({ servers }) => servers[0].name === name) ??
+      [];
+    const worker = workers.find(({ finished }) => !finished);
+    if (!worker && workers.length > 0 && !units.host(name)!.finished) {
+      throw new RequestError("SERVER_BUSY", `server ${name} has no worker left`);
+    }
+    const unit = worker ?? units.provide(name, operator);
     if (unit) return unit;
     throw new RequestError("NOT_FOUND", `server ${name} has been removed`);
   };

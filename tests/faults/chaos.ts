@@ -1,136 +1,17 @@
-// deno task chaos [--kills N] [--seed N]
+// deno task chaos [--kills N] [--systems N] [--seed N]
 //
-// Kills and freezes the PDs of a system under load. The seed fixes what is done, but not when the
-// processes get to run, so a finding may take some runs to come back.
-import assert from "node:assert/strict";
-import { setTimeout as sleep } from "node:timers/promises";
-import { textLine } from "../../composer/cli/event_log.ts";
-import { createSystem } from "../../composer/supervisor/supervisor.ts";
-import { folder } from "../support/cli.ts";
-import { eventually } from "../support/system.ts";
-import { assertStored, audit, call } from "./chaos/audit.ts";
-import { chaosPlan, CLIENTS, SPARED } from "./chaos/plan.ts";
+// With --kills, kills and freezes the PDs of one system under load. With --systems, generates that
+// many small systems, from the seed on, and tries each. The seed fixes what is done, but not when
+// the processes get to run, so a finding may take some runs to come back.
+import { trySystems } from "./chaos/generated/try_system.ts";
+import { stormOneSystem } from "./chaos/storm.ts";
 import { childrenOf } from "./processes.ts";
-import { Random } from "./random.ts";
-import { assertSound } from "./sound_model.ts";
+import { stopEsbuild } from "../../composer/bundle/esbuild_service.ts";
 import { elapsed, readFlags } from "./task.ts";
 
-const KILLS_PER_AUDIT = 100;
-/** The exits that a kill causes, in its victim and in the victim's workers. */
-const CAUSED = /^(it got SIGKILL|its PD ended: it got SIGKILL|it was idle|the system is stopping)$/;
-
-const { kills, seed } = readFlags({ kills: 100, seed: 1 });
-const random = new Random(seed);
-const done = { kills: 0, freezes: 0, "rounds of work": 0, "failed steps": 0, writes: 0 };
-const findings = [];
-const lostOwners = new Set();
-const killed = new Set();
-
-using dir = folder();
-/** In a file, so that this process's memory shows only what the composer keeps. */
-const acked = dir.join("acked");
-const system = await createSystem(await chaosPlan(dir));
-system.subscribe(note);
-system.boot();
-try {
-  assert(await system.booted, "the system did not boot");
-  const baseline = await audit(system);
-  console.log(`chaos with seed ${seed}; ${mebibytes(baseline)}`);
-  while (done.kills < kills) {
-    const goal = Math.min(kills, done.kills + KILLS_PER_AUDIT);
-    while (done.kills < goal) await storm(Math.min(goal - done.kills, 1 + random.below(6)));
-    const state = await audit(system, baseline);
-    console.log(`${done.kills} kills after ${elapsed()}; ${mebibytes(state)}`);
-  }
-  await assertStored(system, Deno.readTextFileSync(acked).trim().split("\n"));
-} catch (error) {
-  findings.push(Deno.inspect(error, { depth: 4 }));
-}
-await system.stop();
+const { kills, systems, seed } = readFlags({ kills: 100, systems: 0, seed: 1 });
+const findings = systems > 0 ? await trySystems(systems, seed) : await stormOneSystem(kills, seed);
+await stopEsbuild();
 if (childrenOf(Deno.pid).length > 0) findings.push("a process outlived the system");
-console.log(Object.entries(done).map(([what, count]) => `${count} ${what}`).join(", "));
 console.log(findings.length === 0 ? `no findings in ${elapsed()}` : findings.join("\n"));
 Deno.exitCode = findings.length === 0 ? 0 : 1;
-
-/** Strikes under load, and then holds back until every call has settled: a kill would hide a hang. */
-async function storm(count) {
-  let raging = true;
-  const loads = Promise.allSettled(CLIENTS.map(async (client) => {
-    for (const seeds = new Random(random.below(2 ** 31)); raging;) await work(client, seeds);
-  }));
-  const freezes = [];
-  try {
-    for (const goal = done.kills + count; done.kills < goal;) {
-      await sleep(random.below(250));
-      const { name, pid } = random.pick(system.ps().filter(({ pid }) => pid && !killed.has(pid)));
-      if (SPARED.includes(name) || random.oneIn(4)) freezes.push(freeze(pid, random.below(400)));
-      else if (signal(pid, "SIGKILL")) {
-        killed.add(pid);
-        done.kills++;
-      }
-      if (random.oneIn(8)) assertSound(await system.model());
-    }
-  } finally {
-    raging = false;
-    await Promise.all(freezes);
-  }
-  for (const { reason } of await loads) if (reason) throw reason;
-  await eventually(() => ![...killed].some(isRunning));
-  assert.deepEqual([...lostOwners].filter(isRunning), [], "a box was lost while its owner lived");
-  for (const pids of [killed, lostOwners]) pids.clear();
-  assert.equal(findings.length, 0, "stopping at the first findings");
-}
-
-async function work(client, seeds) {
-  const input = { seed: seeds.below(2 ** 31), steps: 20 };
-  const { ok, value, code, message } = await system.call({ server: client, method: "work", input });
-  if (ok) {
-    done["rounds of work"]++;
-    done["failed steps"] += value;
-  } else if (code !== "SERVER_TERMINATED" || SPARED.includes(client)) {
-    assert.fail(`${client}: ${message}; waiting: ${await call(system, client, "pending")}`);
-  }
-}
-
-async function freeze(pid, ms) {
-  if (signal(pid, "SIGSTOP")) done.freezes++;
-  await sleep(ms);
-  signal(pid, "SIGCONT");
-}
-
-function isRunning(pid) {
-  return system.ps().some((pd) => pd.pid === pid);
-}
-
-/** Only ever a process of this system. Returns whether it was still there. */
-function signal(pid, name) {
-  try {
-    if (!isRunning(pid)) return false;
-    Deno.kill(pid, name);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
-function note(event) {
-  if (event.event === "output") {
-    const [word, value] = event.line.split(" ");
-    if (word === "lost") return void lostOwners.add(Number(value));
-    if (word === "acked") {
-      done.writes++;
-      return Deno.writeTextFileSync(acked, `${value}\n`, { append: true });
-    }
-  }
-  const expected = event.event === "exit"
-    ? CAUSED.test(event.reason)
-    : ["start", "ready", "restart", "cleanup"].includes(event.event);
-  if (!expected) findings.push(textLine(event)?.text ?? JSON.stringify(event));
-}
-
-function mebibytes({ memory }) {
-  const each = Object.entries(memory).map(([name, bytes]) =>
-    `${name} ${(bytes / 2 ** 20).toFixed(1)}`
-  );
-  return `live MiB: ${each.join(", ")}`;
-}

@@ -16,5 +16,9 @@ export class Ledger {
     };
   }
 
-  vitals = () => ({ liveBytes: liveBytes(), unfreed: this.#unfreed.size });
+  get unfreed() {
+    return this.#unfreed.size;
+  }
+
+  vitals = () => ({ liveBytes: liveBytes(), unfreed: this.unfreed });
 }
