@@ -22,3 +22,8 @@ Deno.test("8 reloads and restarts under load lose no request and no write", asyn
   const output = await task("reloads", "--count", "8", "--gateway", "1");
   assert.match(output, /^8 reloads and restarts under [1-9]\d* writes.*^no findings/ms);
 });
+
+Deno.test("4 generated systems break no invariant, and stay within audit and impact", async () => {
+  const output = await task("chaos", "--systems", "4", "--seed", "1");
+  assert.match(output, /^4 systems from seed 1; [1-9]\d* kinds of call.*\nno findings/m);
+});

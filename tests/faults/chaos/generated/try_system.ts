@@ -10,7 +10,7 @@ import { assertSound } from "../../sound_model.ts";
 import { generate } from "./description.ts";
 import { Oracle } from "./oracle.ts";
 
-const PATIENCE_MS = Number(Deno.env.get("PAT") ?? 40_000);
+const PATIENCE_MS = 30_000;
 
 /** Returns the findings. */
 export async function trySystems(count, firstSeed) {

@@ -12,8 +12,13 @@ export class Holdings {
   accept(gifts) {
     for (const [kind, thing] of Object.entries(gifts)) {
       const things = this.#things[kind];
-      // An RDE is in the directory, and a server does not keep its own resource alive.
-      if (!thing || !things || this.isOwn(thing)) continue;
+      // An RDE is in the directory.
+      if (!thing || !things) continue;
+      // A server's handle to its own resource does not keep that alive.
+      if (this.isOwn(thing)) {
+        thing[Symbol.dispose]();
+        continue;
+      }
       if (things.push(thing) > MOST) things.shift()[Symbol.dispose]();
       closed(thing).then(() =>
         things.includes(thing) && things.splice(things.indexOf(thing), 1)[0][Symbol.dispose]()
