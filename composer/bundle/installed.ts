@@ -39,7 +39,7 @@ export function surveyPackages(request: Request, around: Surroundings): Survey |
     names: Object.fromEntries(named.map(([name, each]) => [name, idOf(each, around)])),
     links: [],
   };
-  const hash = createHash("sha256").update(observer.read(ownFile("runtime/require_paths.js")));
+  const hash = createHash("sha256").update(observer.read(ownFile("runtime/package_setup.js")));
   for (const each of found.values()) {
     const dependencies = packages.dependenciesOf(each).filter(([, { local }]) => !local);
     for (const [, dependency] of dependencies) add(dependency);

@@ -40,7 +40,7 @@ export function packageAccess(bundles: Bundle[]): PackageAccess {
       `--config=${join(tree, "deno.json")}`,
       `--import-map=${join(tree, "imports.json")}`,
       "--cached-only",
-      ...loaded.size > 0 ? [`--preload=${join(tree, "require_paths.mjs")}`] : ["--no-npm"],
+      ...loaded.size > 0 ? [`--preload=${join(tree, "package_setup.mjs")}`] : ["--no-npm"],
     ],
     read: [...tree ? [tree] : [], ...outermost.flatMap((root) => readableIn(root, withheld))],
     foldersOf(name) {

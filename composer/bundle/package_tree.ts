@@ -107,7 +107,7 @@ function fill(tree: string, { sets, provided }: { sets: PackageSet[]; provided: 
   Deno.writeTextFileSync(join(tree, COPIES), JSON.stringify(listed));
   // In deno.json, Deno would search the folders of every target at each start.
   Deno.writeTextFileSync(join(tree, "imports.json"), JSON.stringify({ imports }));
-  Deno.copyFileSync(ownFile("runtime/require_paths.js"), join(tree, "require_paths.mjs"));
+  Deno.copyFileSync(ownFile("runtime/package_setup.js"), join(tree, "package_setup.mjs"));
   Deno.writeTextFileSync(join(tree, "deno.json"), JSON.stringify(config));
 }
 

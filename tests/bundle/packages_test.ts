@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { registry } from "./registry.ts";
 import { bundleAfresh, packageAt, project, run } from "./support.ts";
 
 Deno.test("npm packages come by npm:, package.json or an import map", async () => {
@@ -100,34 +101,6 @@ Deno.test("only a .node file is an addon, and loading one needs a grant", async 
   assert.equal((await made.refused("system/direct.ts")).code, "native-addon");
 });
 
-/** A registry with versions 1.0.0 and 1.1.0 of `scripted`, whose install scripts leave a mark. */
-async function registry(made) {
-  const touch = `touch ${made.join("ran")}`;
-  const scripts = { preinstall: touch, install: touch, postinstall: touch };
-  const requests = [];
-  const files = new Map();
-  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, (request) => {
-    const { pathname } = new URL(request.url);
-    requests.push(pathname);
-    return new Response(files.get(pathname), { status: files.has(pathname) ? 200 : 404 });
-  });
-  const url = `http://127.0.0.1:${server.addr.port}`;
-  const versions = {};
-  for (const version of ["1.0.0", "1.1.0"]) {
-    const manifest = { name: "scripted", version, scripts };
-    made.write("package/package.json", JSON.stringify(manifest));
-    made.write("package/index.js", `console.log("${version}");`);
-    const tar = await new Deno.Command("tar", { args: ["cz", "package"], cwd: made.path }).output();
-    const path = `/scripted/-/scripted-${version}.tgz`;
-    const hash = new Uint8Array(await crypto.subtle.digest("SHA-512", tar.stdout)).toBase64();
-    files.set(path, tar.stdout);
-    versions[version] = { ...manifest, dist: { tarball: url + path, integrity: `sha512-${hash}` } };
-  }
-  const packument = { name: "scripted", versions, "dist-tags": { latest: "1.1.0" } };
-  files.set("/scripted", JSON.stringify(packument));
-  return { url, versions, requests, [Symbol.asyncDispose]: () => server.shutdown() };
-}
-
 Deno.test("fetching runs no script, keeps to deno.lock, and lets no project pick the host", async () => {
   using made = project({
     "system/app.ts": 'import "npm:scripted@1";',
@@ -163,4 +136,51 @@ Deno.test("fetching runs no script, keeps to deno.lock, and lets no project pick
   for (const path of ["ran", "system/node_modules", "system/deno.lock"]) {
     assert.throws(() => Deno.statSync(made.join(path)), Deno.errors.NotFound);
   }
+});
+
+Deno.test("every kind of lock file is honoured, and a wrong or frozen one is named", async () => {
+  using made = project();
+  await using mock = await registry(made);
+  const { integrity } = mock.versions["1.0.0"].dist;
+  const pinned = { "scripted@1.0.0": { integrity, dependencies: {} } };
+  const newest = (integrity) => ({
+    version: "5",
+    specifiers: { "npm:scripted@1": "1.0.0" },
+    npm: { "scripted@1.0.0": { integrity } },
+  });
+  const attempt = async (name, files) => {
+    made.write(`${name}/app.ts`, 'import "npm:scripted@1";');
+    for (const [file, json] of Object.entries(files)) {
+      made.write(`${name}/${file}`, JSON.stringify(json));
+    }
+    const LATER_ENV = JSON.stringify({
+      NPM_CONFIG_REGISTRY: mock.url,
+      DENO_DIR: made.join("deno"),
+    });
+    const result = await bundleAfresh(made, { entry: `${name}/app.ts`, env: { LATER_ENV } });
+    return result.ok ? result.bundle.packages[0] : result.problems[0].message;
+  };
+  const wrong = newest(mock.versions["1.1.0"].dist.integrity);
+  assert.match(await attempt("wrong", { "deno.lock": wrong }), /checksum did not match/);
+  const locks = {
+    named: { "deno.json": { lock: { path: "./pins", frozen: true } }, pins: newest(integrity) },
+    third: {
+      "deno.lock": {
+        version: "3",
+        packages: { specifiers: { "npm:scripted@1": "npm:scripted@1.0.0" }, npm: pinned },
+      },
+    },
+    second: {
+      "deno.lock": {
+        version: "2",
+        npm: { specifiers: { "scripted@1": "scripted@1.0.0" }, packages: pinned },
+      },
+    },
+  };
+  for (const [name, files] of Object.entries(locks)) {
+    assert.equal(await attempt(name, files), "scripted@1.0.0", name);
+  }
+  const frozen = { "deno.json": { lock: { frozen: true } }, "deno.lock": { version: "5" } };
+  assert.match(await attempt("frozen", frozen), /lock file is frozen/);
+  assert.match(await attempt("later", { "deno.lock": { version: "99" } }), /does not know/);
 });

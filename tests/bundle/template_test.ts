@@ -1,0 +1,115 @@
+import assert from "node:assert/strict";
+import { bundlePlugin } from "../../composer/bundle/template.ts";
+import { bulkhead } from "../support/cli.ts";
+import { runCases, systemFolder } from "../support/system.ts";
+import { packageAt, project, run } from "./support.ts";
+
+const PACKAGES = {
+  "package.json": '{ "dependencies": { "given": "1", "listed": "1" } }',
+  ...packageAt("node_modules/given", { exports: { ".": "./index.js", "./*": "./lib/*.js" } }, {
+    "index.js": 'module.exports = require("fs").readFileSync(__dirname + "/a.txt", "utf8");',
+    "lib/part.js": 'module.exports = "part";',
+    "a.txt": "given",
+  }),
+  ...packageAt("node_modules/listed", {}, { "index.js": "" }),
+};
+
+Deno.test("spawned code imports the template's packages, and no others", async (t) => {
+  const pds = {
+    app: { main: "./app.ts", spawns: ["job"] },
+    job: { start: "spawned", imports: ["npm:given@1"], plugins: ["./tenants"] },
+  };
+  const files = {
+    ...PACKAGES,
+    "protocol.ts": `export const word = defineProtocol({
+      name: "word", version: "1.0", methods: { say: { output: z.string() } } });`,
+    "tenants/a/plugin.js": `import given from "given"; import * as z from "zod";
+      import { defineProtocol, defineServer } from "bulkhead";
+      const word = defineProtocol({ name: "word", version: "1.0", methods: { say: { output: z.string() } } });
+      export default defineServer({ provides: { word }, init: () => ({ word: () => ({ say: () => given }) }) });`,
+  };
+  await runCases(t, { description: { pds }, files }, {
+    async "by name, as written and by a path in them"({ spawn }) {
+      const code =
+        `import a from "given"; import b from "npm:given@1/part"; import { z } from "zod";
+        import { CallError } from "bulkhead"; import { kv } from "bulkhead/kv";
+        export default () => [a, b, z.string().parse("zod"), CallError.name, kv.name];`;
+      const child = await spawn("job", { code });
+      assert.deepEqual(await child.result, ["given", "part", "zod", "CallError", "kv"]);
+    },
+    async "what the project lists does not count"({ spawn }) {
+      const importing = await spawn("job", { code: 'import "listed"; export default () => 1' });
+      assert.match((await failure(importing.result)).message, /listed/);
+      const code = 'export default () => Deno.readTextFile("node_modules/listed/index.js")';
+      assert.match((await failure((await spawn("job", { code })).result)).message, /read/);
+    },
+    async "a plugin imports them too"({ spawn }) {
+      await using child = await spawn("job", { plugin: "./tenants/a/plugin.js" });
+      assert.equal(await (await child.connect(word)).say(), "given");
+    },
+  });
+
+  pds.job.imports.push("absent");
+  using dir = systemFolder({ pds }, { ...files, "app.ts": "" });
+  const { output } = await bulkhead(["check", "system.yaml"], { cwd: dir.path });
+  assert.match(output, /cannot find the package "absent"\n.*"absent"\n/);
+});
+
+Deno.test("a customer's plugin is bundled within its own folder", async () => {
+  const text = (path) => `import a from "${path}" with { type: "text" }; console.log(a);`;
+  const files = {
+    ...PACKAGES,
+    "lib/shared.ts": 'export default "shared";',
+    "host.ts": 'export default "SECRET";',
+    "tenants/loose.ts": 'import "./other.ts";',
+    "tenants/other.ts": "",
+    "tenants/b/SECRET.ts": 'export default "SECRET";',
+    "tenants/a/own.txt": "own",
+    "tenants/a/deep/good.ts": `${text("../own.txt")} import b from "../../../lib/shared.ts";
+      import c from "given"; console.log(b, c);`,
+    "tenants/a/neighbour.ts": text("../b/SECRET.ts"),
+    "tenants/a/pattern.ts": 'await import("../b/" + Deno.args[0] + ".ts");',
+    "tenants/a/host.ts": 'import "../../host.ts";',
+    "tenants/a/listed.ts": 'import "listed";',
+    "tenants/a/fetched.ts": 'import "npm:ms@2.1.3";',
+    "tenants/a/mapped.ts": 'import "alias";',
+    "tenants/a/deno.json": '{ "imports": { "alias": "./deep/good.ts", "given": "./host.ts" } }',
+    ...packageAt("tenants/a/node_modules/given", {}, { "index.js": 'export default "theirs"' }),
+  };
+  using made = project(
+    Object.fromEntries(Object.entries(files).map(([path, text]) => [`system/${path}`, text])),
+  );
+  made.link("system/tenants/a/link.ts", "system/tenants/b/SECRET.ts");
+  made.link("system/tenants/a/out.ts", "system/host.ts");
+  const folder = made.join("system");
+  const template = { plugins: [`${folder}/tenants`], imports: ["given"], forbidden: [] };
+  const attempt = (plugin, sources = [`${folder}/lib`]) =>
+    bundlePlugin(plugin, { folder, file: `${folder}/system.yaml`, sources }, {
+      name: "t",
+      template,
+    });
+
+  const { bundle } = await attempt("tenants/a/deep/good.ts");
+  assert.equal((await run(bundle)).stdout, "own\nshared given\n");
+  const refusals = {
+    "host.ts": /^PERMISSION_DENIED/,
+    "tenants/../absent.ts": /^PERMISSION_DENIED/,
+    "tenants/a/link.ts": /^PERMISSION_DENIED/,
+    "tenants/a/out.ts": /^PERMISSION_DENIED/,
+    "tenants/a/absent.ts": /^NOT_FOUND/,
+    "tenants/loose.ts": /loose.ts:1:8: .*only from its own folder/,
+    "tenants/a/neighbour.ts": /only from its own folder/,
+    "tenants/a/pattern.ts": /only from its own folder/,
+    "tenants/a/host.ts": /only from its own folder/,
+    "tenants/a/listed.ts": /does not let a plugin import "listed"/,
+    "tenants/a/fetched.ts": /does not let a plugin import "ms"/,
+    "tenants/a/mapped.ts": /does not let a plugin import "alias"/,
+  };
+  for (const [plugin, expected] of Object.entries(refusals)) {
+    const { code, message } = await attempt(plugin);
+    assert.match(`${code} ${message}`, expected, plugin);
+    assert.doesNotMatch(message, /SECRET/);
+  }
+  assert.equal((await attempt("tenants/a/host.ts", [folder])).ok, true);
+  assert.equal((await attempt("tenants/a/neighbour.ts", [folder])).ok, false);
+});
