@@ -92,11 +92,12 @@ async function compileWith(
   if (!tree && graph.needsTree) return { graph, listedFolders, problems: [] };
   if (isTooLarge) throw tooLarge(inMiB(BUNDLE_LIMITS.bundleBytes));
   if (awaits && /=__esm\(\{async\b/.test(code.text)) return await importEarly();
-  if (!keepNames && renamesClass(code.text, graph.texts)) {
+  const texts = [...graph.texts.values()];
+  if (!keepNames && renamesClass(code.text, texts)) {
     return await compileWith(api, { ...options, keepNames: true });
   }
   const map = readSourceMap(mapText, packages.zod.root);
-  const bound = bindComputedImports(code.text, map);
+  const bound = bindComputedImports(code.text, map, graph.texts);
   graph.needsTree ||= bound.files.length > 0;
   return {
     graph,
@@ -105,7 +106,7 @@ async function compileWith(
     definesMain: await definesMain(api, {
       output: result.metafile.outputs["bundle.mjs"],
       entry: { path: entry.path, text: decodeSource(observer.read(entry.path)) },
-      texts: graph.texts,
+      texts,
     }),
   };
 }

@@ -94,8 +94,10 @@ export function needsDeno({ path, text, options }: Source, ofEntry: CompilerOpti
   return mayDecorate && (options.emitDecoratorMetadata || differ("experimentalDecorators"));
 }
 
-/** JavaScript, with its source map. `deno transpile` follows no import. */
-export async function compileWithDeno({ path, text, options }: Source): Promise<string> {
+/** JavaScript, and the comment that holds its source map. `deno transpile` follows no import. */
+export async function compileWithDeno(
+  { path, text, options }: Source,
+): Promise<{ code: string; map: string }> {
   const name = `source${extname(path)}`;
   const result = await runDeno(
     ["transpile", "--quiet", "--config=deno.json", "--no-remote", "--no-npm", "--no-lock"]
@@ -111,8 +113,11 @@ export async function compileWithDeno({ path, text, options }: Source): Promise<
     const message = result.failure.replace(/file:\S*?\/source\.\w+/g, () => path);
     throw new BundleError("compile-error", message.trim().split("\n\n")[0]);
   }
-  const [, code, encoded] = /^([^]*base64,)(.*)\s*$/.exec(result.output)!;
+  const [, code, encoded] = /^([^]*)\/\/# sourceMappingURL=\S*base64,(.*)\s*$/.exec(result.output)!;
   const { mappings } = JSON.parse(atob(encoded));
   const map = { version: 3, sources: [pathToFileURL(path).href], names: [], mappings };
-  return code + btoa(JSON.stringify(map));
+  return {
+    code,
+    map: `\n//# sourceMappingURL=data:application/json;base64,${btoa(JSON.stringify(map))}`,
+  };
 }

@@ -20,6 +20,7 @@ const HELPERS = "function __importAt(base,given,options){const specifier=String(
 export function bindComputedImports(
   code: string,
   { origins, lines, names }: BundleMap,
+  texts: ReadonlyMap<string, string>,
 ): { code: string; files: string[] } {
   const suffixes = new Map<string, string>();
   const bound = code.split("\n").map((text, line) => {
@@ -32,7 +33,7 @@ export function bindComputedImports(
       // A package that was itself bundled has a `__require` of its own.
       const isRequire = REQUIRE.test(text) &&
         (name === undefined
-          ? text.startsWith("__require.resolve(", at)
+          ? !texts.get(path ?? "")?.includes("__require")
           : names[name] === "require");
       if (path === undefined || !(isImport || isRequire) || at < copied) continue;
       const suffix = suffixes.get(path) ?? suffixes.size.toString(36).padStart(3, "0");

@@ -34,6 +34,12 @@ export function requireFromTree(specifier: string, { isMain = false } = {}): str
   };`;
 }
 
+/** An addon is loaded from where it lies, under the PD's grants. */
+export function requireAddon(path: string): string {
+  return `const { createRequire } = globalThis.process.getBuiltinModule("node:module");
+    module.exports = createRequire(${quote(path)})(${quote(path)});`;
+}
+
 /** `node:module` for one file, whose `createRequire` finds the modules that were bundled for it. */
 export function moduleWithBundled(path: string, specifiers: string[]): string {
   const entries = specifiers.map((each) => `[${quote(each)}, () => require(${quote(each)})]`);

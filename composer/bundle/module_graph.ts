@@ -53,8 +53,8 @@ export class ModuleGraph {
   readonly takes = new Map<string, Take>();
   readonly refused: [take: Take, message: string][] = [];
   readonly sources = new Map<string, Source>();
-  /** The text of every module that is not Bulkhead's own. */
-  readonly texts: string[] = [];
+  /** The text of every module that is not Bulkhead's own, by its path. */
+  readonly texts = new Map<string, string>();
   /** The installed packages that were imported, and the names that the user's files gave them. */
   readonly installed = new Set<Package>();
   readonly named = new Map<string, Package>();
@@ -65,7 +65,6 @@ export class ModuleGraph {
   mainInTree?: string;
   readonly compilerOptions: CompilerOptions;
   #options: GraphOptions;
-  #texts = new Map<string, string>();
   #staysBundled = new Map<string, boolean>();
 
   constructor(options: GraphOptions) {
@@ -152,7 +151,8 @@ export class ModuleGraph {
     const inTree = isData ? undefined : isEntry ? this.entryInTree : this.#inTree(source);
     if (inTree) return this.#leaveToTree(inTree, { source, kind: args.kind });
     if (extname(source.path) === ".node" && args.kind === "require-call") {
-      return { path: source.path, external: true };
+      this.needsTree = true;
+      return generated(`addon ${source.path}`, generate.requireAddon(source.path));
     }
     if (!loader || (isEntry && isData)) throw unsupported(source.path, isEntry);
 
@@ -167,7 +167,7 @@ export class ModuleGraph {
   }
 
   #importsForEffect({ path, pluginData }: esbuild.OnResolveArgs): boolean {
-    const text = this.#texts.get((pluginData as Source | undefined)?.path ?? "") ?? "";
+    const text = this.texts.get((pluginData as Source | undefined)?.path ?? "") ?? "";
     return new RegExp(`\\bimport\\s*["']${RegExp.escape(path)}["']`).test(text);
   }
 
@@ -211,7 +211,7 @@ export class ModuleGraph {
 
   /** What a file requires through `createRequire` is bundled too, where it can be. */
   #wrapCreateRequire(importer: Source): esbuild.OnResolveResult | undefined {
-    const specifiers = generate.requiredByName(this.#texts.get(importer.path) ?? "")
+    const specifiers = generate.requiredByName(this.texts.get(importer.path) ?? "")
       .filter((specifier) => this.#canBundle(specifier, importer));
     if (specifiers.length === 0) return;
     const contents = generate.moduleWithBundled(importer.path, specifiers);
@@ -244,18 +244,17 @@ export class ModuleGraph {
     const text = decodeSource(bytes);
     if (loader === "text" || loader === "json") return { contents: text, loader };
     if (!source.own) {
-      this.texts.push(text);
-      this.#texts.set(path, text);
+      this.texts.set(path, text);
       this.needsTree ||= FINDS_PACKAGES.test(text) ||
         (isInstalled(source) && LOOKS_AROUND.test(text));
     }
-    const contents = prepareSource(text, this.#moduleOf(source));
+    const prepare = (text: string) => prepareSource(text, this.#moduleOf(source));
     const options = loader === "js" ? undefined : this.#compilerOptionsOf(source);
     if (options && needsDeno({ path, text, options }, this.compilerOptions)) {
-      const compiled = await compileWithDeno({ path, text: contents, options });
-      return { contents: compiled, loader: "js", pluginData: source };
+      const { code, map } = await compileWithDeno({ path, text, options });
+      return { contents: prepare(code) + map, loader: "js", pluginData: source };
     }
-    return { contents, loader, pluginData: source };
+    return { contents: prepare(text), loader, pluginData: source };
   }
 
   #compilerOptionsOf(source: Source): CompilerOptions | undefined {

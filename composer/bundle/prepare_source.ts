@@ -15,7 +15,8 @@ export const DEFINES = {
 
 /** What those names mean everywhere else, and a `require` of one of Node's modules. */
 const BANNER = "var __import_meta=import.meta,__require_main,__loaded={}," +
-  "require=id=>globalThis.process.getBuiltinModule(id);";
+  "require=id=>{const found=globalThis.process.getBuiltinModule(id);if(found)return found;" +
+  "throw Object.assign(new Error(`Cannot find module '${id}'`),{code:'MODULE_NOT_FOUND'})};";
 
 /** A script looks at `process.argv[1]` or `Deno.mainModule` to learn whether it is the program. */
 export function bannerFor(main?: { path: string; inTree?: string }): string {

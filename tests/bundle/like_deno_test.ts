@@ -105,7 +105,8 @@ const PROJECTS = {
   },
   "CommonJS that requires a module that imports a package": {
     "app.cjs": `console.log(require("./a.mjs").n, require.resolve("one").endsWith("one/index.js"));
-      try { require("absent" + ""); } catch ({ code }) { console.log(code); }`,
+      try { require("absent".trim()); } catch ({ code }) { console.log(code); }
+      try { console.log(require("o" + "ne".trim()).n); } catch ({ code }) { console.log(code); }`,
     "a.mjs": 'export { n } from "one";',
     "package.json": json({ dependencies: { one: "1" } }),
     ...located("one"),

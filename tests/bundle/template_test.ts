@@ -29,7 +29,7 @@ Deno.test("spawned code imports the template's packages, and no others", async (
       export default defineServer({ provides: { word }, init: () => ({ word: () => ({ say: () => given }) }) });`,
   };
   await runCases(t, { description: { pds }, files }, {
-    async "by name, as written and by a path in them"({ spawn }) {
+    "by name, as written and by a path in them": async ({ spawn }) => {
       const code =
         `import a from "given"; import b from "npm:given@1/part"; import { z } from "zod";
         import { CallError } from "bulkhead"; import { kv } from "bulkhead/kv";
@@ -37,13 +37,13 @@ Deno.test("spawned code imports the template's packages, and no others", async (
       const child = await spawn("job", { code });
       assert.deepEqual(await child.result, ["given", "part", "zod", "CallError", "kv"]);
     },
-    async "what the project lists does not count"({ spawn }) {
+    "what the project lists does not count": async ({ spawn }) => {
       const importing = await spawn("job", { code: 'import "listed"; export default () => 1' });
       assert.match((await failure(importing.result)).message, /listed/);
       const code = 'export default () => Deno.readTextFile("node_modules/listed/index.js")';
       assert.match((await failure((await spawn("job", { code })).result)).message, /read/);
     },
-    async "a plugin imports them too"({ spawn }) {
+    "a plugin imports them too": async ({ spawn }) => {
       await using child = await spawn("job", { plugin: "./tenants/a/plugin.js" });
       assert.equal(await (await child.connect(word)).say(), "given");
     },

@@ -12,10 +12,11 @@ const FINDER = `import { existsSync, readFileSync } from "node:fs";
   const require = createRequire(import.meta.url);
   const beside = (name) => new URL(name, import.meta.url);
   const wasm = await WebAssembly.compile(readFileSync(beside("empty.wasm")));
-  const worker = new Worker(require.resolve("./worker.cjs"));
+  const inWorker = new Promise((resolve) =>
+    new Worker(require.resolve("./worker.cjs")).once("message", resolve)).catch(({ name }) => name);
   console.log("found:", readFileSync(beside("font.txt"), "utf8"), wasm.constructor.name,
     (await import("./" + "late".trim() + ".cjs")).default, require("helper/data.json"),
-    await new Promise((resolve) => worker.once("message", resolve)), existsSync("../.settings"));`;
+    await inWorker, existsSync("../.settings"));`;
 
 /** Tries each way to each path, and prints those that worked. */
 const THIEF = `const { readFileSync } = require("node:fs");
@@ -112,10 +113,12 @@ for (const launcher of ["", "portable"]) {
     using made = hostileProject();
     await using mock = await registry(made);
     made.write("app/.npmrc", `registry=${mock.url}/`);
-    const env = { BULKHEAD_LAUNCHER: launcher, NPM_CONFIG_REGISTRY: mock.url };
+    const env = { BULKHEAD_LAUNCHER: launcher };
     const { code, output } = await bulkhead(["up", "system.yaml"], { cwd: made.join("app"), env });
     assert.equal(code, 0, output);
-    assert.match(output, /found: font Module finder data worker false\n/);
+    // Only the kernel can hold a Worker.
+    const worker = launcher ? "NotSupported" : "worker";
+    assert.ok(output.includes(`found: font Module finder data ${worker} false\n`), output);
     assert.match(output, /listed: yes\n/);
     assert.match(output, /tries: 88\n/);
     assert.doesNotMatch(output, /\] got |SECRET/);
