@@ -34,6 +34,8 @@ const methodInfo = z.object({
   /** What its input can carry to the server, and its output to the caller. */
   takes: references,
   gives: references,
+  /** Only from `directory.services`: the server's policy closes it to the PD that asks. */
+  refused: z.literal(true).optional(),
 });
 
 const resourceInfo = z.object({ type: name, methods: z.array(methodInfo) });

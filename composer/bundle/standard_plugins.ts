@@ -7,4 +7,5 @@ export const STANDARD_PLUGINS: readonly string[] = [
   "kv",
   "http",
   "fetch",
+  "mcp",
 ];

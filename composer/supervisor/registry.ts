@@ -1,3 +1,4 @@
+import { admissionRules, type Identity, methodRules, predict } from "../../schemas/policy.ts";
 import type { ProtocolInfo } from "../../schemas/manifest.ts";
 import type { Plan } from "../plan/plan.ts";
 import type { Instance, LiveServer, Rde, Unit } from "./unit.ts";
@@ -108,9 +109,18 @@ export class Registry {
     this.emit(unit, { event: "denials", ...block });
   }
 
-  services(server: string): ProtocolInfo[] {
+  /** What a server provides. The methods that are closed to `client`, if one is given, say so. */
+  services(server: string, client?: Identity): ProtocolInfo[] {
     const plan = this.units.host(server)?.servers.find(({ name }) => name === server);
-    return plan?.manifest.provides ?? [];
+    return (plan?.manifest.provides ?? []).map((service) => ({
+      ...service,
+      methods: service.methods.map(({ refused: _, ...method }) => {
+        const rules = admissionRules(plan!.policy, service.name)
+          .concat(methodRules(plan!.policy, { ...method, scope: service.name }));
+        const isClosed = client && predict(rules, client) === "refused";
+        return isClosed ? { ...method, refused: true } : method;
+      }),
+    }));
   }
 
   /** The unit that an RDE leads to, if there is one yet. */

@@ -53,7 +53,9 @@ export class Requests {
         };
       }
       case "services":
-        return { value: this.#registry.services(entry(from, request.rde).server) };
+        return {
+          value: this.#registry.services(entry(from, request.rde).server, from.unit.pd.identity),
+        };
       case "status":
         return { value: this.#status(from, entry(from, request.rde)) };
       case "panic":

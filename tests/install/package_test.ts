@@ -3,6 +3,7 @@ import { join, relative } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { LIBRARIES } from "../../composer/base/libraries.ts";
 import { OWN_MODULES } from "../../composer/bundle/own_files.ts";
+import { STANDARD_PLUGINS } from "../../composer/bundle/standard_plugins.ts";
 import { ROOT } from "../support/cli.ts";
 
 const json = (name) => JSON.parse(Deno.readTextFileSync(join(ROOT, name)));
@@ -13,6 +14,7 @@ const { imports } = json("deno.json");
 
 Deno.test("package.json ships and depends on exactly what the command imports", async () => {
   const entries = ["bin/bulkhead.ts", "composer/cli/main.ts", "runtime/loader.ts"]
+    .concat(STANDARD_PLUGINS.map((name) => `plugins/${name}/server.ts`))
     .concat("composer/cli/start/build_composer.ts", sources.map(([, path]) => path))
     .map((path) => `import ${JSON.stringify(pathToFileURL(join(ROOT, path)))};`);
   const root = `data:text/javascript,${encodeURIComponent(entries.join(""))}`;

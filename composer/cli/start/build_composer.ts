@@ -9,7 +9,7 @@ import { Observer } from "../../bundle/observations.ts";
 import { cacheFolder } from "../../base/cache_folder.ts";
 import { Failure } from "../../base/errors.ts";
 import { ownFile, ROOT } from "../../base/root.ts";
-import type { ComposerRecipe } from "./cached_composer.ts";
+import { BEFORE_CHUNK, type ComposerRecipe } from "./cached_composer.ts";
 import { libraryFolder } from "../../base/libraries.ts";
 
 const MAIN = ownFile("composer/cli/main.ts");
@@ -48,7 +48,8 @@ export async function buildComposer(): Promise<ComposerRecipe> {
     },
     banner: {
       js: "const require = (name) => process.getBuiltinModule(name), " +
-        "__import = (specifier) => import(specifier), " +
+        "__import = async (specifier) => (await globalThis[Symbol.for(" +
+        `"${BEFORE_CHUNK}")]?.(new URL(specifier, import.meta.url)), import(specifier)), ` +
         `__resolve = (name) => (${JSON.stringify({ "zod/package.json": zodManifest })})[name];`,
     },
     logLevel: "silent",

@@ -1,3 +1,5 @@
+import { fileURLToPath } from "node:url";
+import { kindOnDisk } from "../../base/paths.ts";
 import { markUsed } from "../../base/cache_files.ts";
 import { type Observations, stillHold } from "../../bundle/observations.ts";
 import { loadRecipe, storeRecipe } from "../../bundle/recipes.ts";
@@ -13,8 +15,21 @@ export interface ComposerRecipe {
 /** Deno analyses what a literal `import()` names at every start, whether it is needed or not. */
 const BUILDER = "./build_composer.ts";
 
+/** The key of the global symbol whose function the bundle awaits before it imports a chunk. */
+export const BEFORE_CHUNK = "bulkhead.beforeChunk";
+
 /** The entry of an up-to-date bundle of the composer. */
-export async function cachedComposer(): Promise<string> {
+export function cachedComposer(): Promise<string> {
+  let restoring: Promise<unknown> | undefined;
+  // A system may outlive the cache, and the same sources give the same chunks again.
+  Reflect.set(globalThis, Symbol.for(BEFORE_CHUNK), (chunk: URL) => {
+    if (restoring || kindOnDisk(fileURLToPath(chunk))) return restoring;
+    return restoring = upToDate().finally(() => restoring = undefined);
+  });
+  return upToDate();
+}
+
+async function upToDate(): Promise<string> {
   const key = JSON.stringify(["composer", ROOT]);
   let recipe = await loadRecipe<ComposerRecipe>(key);
   const stored = JSON.stringify(recipe);
