@@ -230,6 +230,7 @@ export declare const pdAnswerSchemas: {
                     }>>>;
                     takes: z.ZodArray<z.ZodString>;
                     gives: z.ZodArray<z.ZodString>;
+                    refused: z.ZodOptional<z.ZodLiteral<true>>;
                 }, z.core.$strip>>;
                 resources: z.ZodArray<z.ZodObject<{
                     type: z.ZodString;
@@ -247,6 +248,7 @@ export declare const pdAnswerSchemas: {
                         }>>>;
                         takes: z.ZodArray<z.ZodString>;
                         gives: z.ZodArray<z.ZodString>;
+                        refused: z.ZodOptional<z.ZodLiteral<true>>;
                     }, z.core.$strip>>;
                 }, z.core.$strip>>;
             }, z.core.$strip>>;

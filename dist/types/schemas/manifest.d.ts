@@ -18,6 +18,7 @@ declare const methodInfo: z.ZodObject<{
     }>>>;
     takes: z.ZodArray<z.ZodString>;
     gives: z.ZodArray<z.ZodString>;
+    refused: z.ZodOptional<z.ZodLiteral<true>>;
 }, z.core.$strip>;
 declare const protocolInfo: z.ZodObject<{
     name: z.ZodString;
@@ -38,6 +39,7 @@ declare const protocolInfo: z.ZodObject<{
         }>>>;
         takes: z.ZodArray<z.ZodString>;
         gives: z.ZodArray<z.ZodString>;
+        refused: z.ZodOptional<z.ZodLiteral<true>>;
     }, z.core.$strip>>;
     resources: z.ZodArray<z.ZodObject<{
         type: z.ZodString;
@@ -55,6 +57,7 @@ declare const protocolInfo: z.ZodObject<{
             }>>>;
             takes: z.ZodArray<z.ZodString>;
             gives: z.ZodArray<z.ZodString>;
+            refused: z.ZodOptional<z.ZodLiteral<true>>;
         }, z.core.$strip>>;
     }, z.core.$strip>>;
 }, z.core.$strip>;
@@ -83,6 +86,7 @@ export declare const manifestSchema: z.ZodObject<{
             }>>>;
             takes: z.ZodArray<z.ZodString>;
             gives: z.ZodArray<z.ZodString>;
+            refused: z.ZodOptional<z.ZodLiteral<true>>;
         }, z.core.$strip>>;
         resources: z.ZodArray<z.ZodObject<{
             type: z.ZodString;
@@ -100,6 +104,7 @@ export declare const manifestSchema: z.ZodObject<{
                 }>>>;
                 takes: z.ZodArray<z.ZodString>;
                 gives: z.ZodArray<z.ZodString>;
+                refused: z.ZodOptional<z.ZodLiteral<true>>;
             }, z.core.$strip>>;
         }, z.core.$strip>>;
     }, z.core.$strip>>;
