@@ -6,6 +6,7 @@ export function acceptsVersion(
   served: { readonly version: string; readonly oldest?: string },
   wanted: string,
 ): boolean {
+  if (wanted === served.version && served.oldest === undefined) return true;
   return VERSION_PATTERN.test(wanted) && compare(wanted, served.version) <= 0 &&
     compare(wanted, served.oldest ?? "0.0") >= 0;
 }

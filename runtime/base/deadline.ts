@@ -4,7 +4,7 @@ import { deferred } from "./deferred.ts";
 import { cancelled } from "./errors.ts";
 
 /** A longer delay would make a timer fire at once. */
-const MAX_DELAY_MS = 2 ** 31 - 1;
+export const MAX_DELAY_MS = 2 ** 31 - 1;
 
 /** The options of work that takes several steps. Its timeout counts from `since`. */
 export interface Patience extends CallOptions {
@@ -30,7 +30,7 @@ export function watch(
   giveUp: (error: CallError) => void,
 ): () => void {
   const timer = timeout === undefined || timeout > MAX_DELAY_MS ? undefined : setTimeout(
-    () => giveUp(new CallError("TIMED_OUT", `no answer within ${timeout} ms`)),
+    () => giveUp(timedOut(timeout)),
     // Whole numbers, since the timers of one delay share a list.
     since === undefined ? timeout : Math.max(0, Math.ceil(timeout - (performance.now() - since))),
   );
@@ -74,6 +74,10 @@ export async function within<T>(
 /** Waits for `work` to settle, but no longer than `ms`. */
 export async function atMost(ms: number, work: Promise<unknown>): Promise<void> {
   await awaitWithin({ timeout: Math.max(0, ms) }, work).catch(() => {});
+}
+
+export function timedOut(timeout: number): CallError {
+  return new CallError("TIMED_OUT", `no answer within ${timeout} ms`);
 }
 
 function abortError(signal: AbortSignal): CallError {

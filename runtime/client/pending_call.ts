@@ -3,7 +3,6 @@ import { CallError } from "../../plugins/sdk/call_error.ts";
 import { deferred } from "../base/deferred.ts";
 import { asFailedCall, messageOf, STANDARD_CODES } from "../base/errors.ts";
 import { Mismatch, parse } from "../schema/parse.ts";
-import { type Schema, subschemas } from "../schema/subschemas.ts";
 import { referencesOf, type Snapshot } from "../wire/snapshot.ts";
 import type { Received, Ticket } from "../wire/transfer.ts";
 import { rejectAtCaller } from "./at_caller.ts";
@@ -32,6 +31,9 @@ export abstract class PendingCall {
   /** Those in its input. */
   tickets?: Ticket[];
   stopWatching?: () => void;
+  /** For a call that its table times out: when, and the `timeout` that this came from. */
+  deadline = Infinity;
+  timeout = 0;
   /** What has arrived but waits for handles to be claimed. Later arrivals line up behind it. */
   backlog?: Promise<void>;
   /** Its last frame has arrived. */
@@ -103,22 +105,13 @@ export function accept(method: Signature, payload: Payload): unknown {
     throw asFailedCall(new CallError("INTERNAL", message));
   }
   if (payload.received) {
-    const seen = method.reply && mayBindInVain(method.reply) ? foundIn(parsed) : undefined;
+    const seen = method.mayBindInVain ? foundIn(parsed) : undefined;
     for (const reference of payload.received) {
       if (reference.bound && seen?.has(reference) !== false) reference.keep();
     }
     discard(payload);
   }
   return parsed;
-}
-
-/**
- * A branch that fails may have bound a handle that the result lacks. The result tells, unless a
- * transform may have put the handle where it cannot be found.
- */
-function mayBindInVain(schema: Schema): boolean {
-  const types = subschemas(schema).map(({ _zod }) => _zod.def.type);
-  return (types.includes("union") || types.includes("catch")) && !types.includes("pipe");
 }
 
 function foundIn(value: unknown): Set<unknown> | undefined {

@@ -1,5 +1,6 @@
 import type { CallError } from "../../plugins/sdk/call_error.ts";
-import { type Patience, watch } from "../base/deadline.ts";
+import type { BackgroundTimers } from "../base/background_timers.ts";
+import { MAX_DELAY_MS, type Patience, timedOut, watch } from "../base/deadline.ts";
 import { IdTable } from "../base/id_table.ts";
 import { Kind } from "../wire/format.ts";
 import { discard, type PendingCall } from "./pending_call.ts";
@@ -11,9 +12,13 @@ export class PendingCalls {
   nextId = 1;
   readonly #byId = new IdTable<PendingCall>();
   readonly #sendCancel: (id: number) => void;
+  readonly #timers: BackgroundTimers;
+  /** When the deadlines are next looked at. */
+  #nextLook = Infinity;
   #lastCallEnded: (() => void) | undefined;
 
-  constructor(sendCancel: (id: number) => void) {
+  constructor(timers: BackgroundTimers, sendCancel: (id: number) => void) {
+    this.#timers = timers;
     this.#sendCancel = sendCancel;
   }
 
@@ -32,12 +37,45 @@ export class PendingCalls {
   track(call: PendingCall, options: Patience | undefined): void {
     call.id = this.nextId++;
     this.#byId.add(call);
-    if (options) {
+    if (!options) return;
+    if (!options.signal && !call.item) this.#setDeadline(call, options);
+    else {
       call.stopWatching = watch(options, (error) => {
         call.giveUp?.(error);
         this.cancel(call, error);
       });
     }
+  }
+
+  /** A timer for each call would cost more than the call, and most never fire. So they share one. */
+  #setDeadline(
+    call: PendingCall,
+    { timeout = Infinity, since = performance.now() }: Patience,
+  ): void {
+    call.timeout = timeout;
+    call.deadline = since + timeout;
+    this.#lookAt(call.deadline);
+  }
+
+  #lookAt(time: number): void {
+    if (time >= this.#nextLook) return;
+    this.#nextLook = time;
+    this.#timers.after(
+      Math.min(Math.max(0, Math.ceil(time - performance.now())), MAX_DELAY_MS),
+      () => {
+        if (this.#nextLook === time) this.#expire();
+      },
+    );
+  }
+
+  #expire(): void {
+    const now = performance.now();
+    let next = this.#nextLook = Infinity;
+    for (const call of this.#byId.all()) {
+      if (call.deadline <= now) this.cancel(call, timedOut(call.timeout));
+      else next = Math.min(next, call.deadline);
+    }
+    this.#lookAt(next);
   }
 
   /** Returns whether the call was still pending. */

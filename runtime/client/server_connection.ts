@@ -73,7 +73,7 @@ export class ServerConnection implements Peer, HoldChannel {
   readonly #needs: ConnectionNeeds;
   readonly #channel: Channel;
   readonly #overflow: Overflow;
-  readonly #calls = new PendingCalls((id) => this.#channel.send(Kind.Cancel, id, 0));
+  readonly #calls: PendingCalls;
   readonly #holds = new IdTable<Hold>();
   readonly #vouchedTo = new Set<number>();
   #nextSession = 1;
@@ -84,6 +84,7 @@ export class ServerConnection implements Peer, HoldChannel {
   constructor(needs: ConnectionNeeds, peer: Peer, transport: Transport) {
     ({ serverId: this.serverId, name: this.name, process: this.process } = peer);
     this.#needs = needs;
+    this.#calls = new PendingCalls(needs.timers, (id) => this.#channel.send(Kind.Cancel, id, 0));
     this.dependence = new Dependence(needs.timers, (on) => {
       if (!this.error) needs.composer.note({ type: "depends", server: this.serverId, on });
     });
@@ -135,7 +136,7 @@ export class ServerConnection implements Peer, HoldChannel {
       encoder.value(method.name);
       const references = encoder.value(input);
       if (call.repeater && typeof input === "object") {
-        call.repeater.encoded(new Snapshot(encoder.lastValue(), references));
+        call.repeater.encoded(new Snapshot(encoder, references));
       }
       if (references) {
         const { rows, tickets } = pack(references, this);

@@ -1,7 +1,7 @@
 import { type Interface, REFERENCE, type Reference } from "../../plugins/sdk/brands.ts";
 import type { CallOptions } from "../../plugins/sdk/client.ts";
 import { referencesIn } from "../schema/references_in.ts";
-import type { Schema } from "../schema/subschemas.ts";
+import { type Schema, subschemas } from "../schema/subschemas.ts";
 
 /** What a client needs to know of a method. */
 export interface Signature {
@@ -11,6 +11,7 @@ export interface Signature {
   readonly stream: boolean;
   readonly idempotent: boolean;
   readonly reply?: Schema;
+  readonly mayBindInVain: boolean;
   /** Whether its schema names a handle or a session. */
   readonly givesReferences: boolean;
   /** A resource's are its protocol's, which a holder need not know. */
@@ -71,6 +72,7 @@ function signaturesOf(scope: Interface): Signature[] {
     stream: method.stream !== undefined,
     idempotent: method.idempotent === true,
     reply: method.stream ?? method.output,
+    mayBindInVain: mayBindInVain(method.stream ?? method.output),
     givesReferences: referencesIn(method.stream ?? method.output).some((tag) =>
       /^(handle|session):/.test(tag)
     ),
@@ -78,4 +80,13 @@ function signaturesOf(scope: Interface): Signature[] {
   }));
   signatures.set(scope, known);
   return known;
+}
+
+/**
+ * A branch that fails may have bound a handle that the result lacks. The result tells, unless a
+ * transform may have put the handle where it cannot be found.
+ */
+function mayBindInVain(schema: Schema | undefined): boolean {
+  const types = schema ? subschemas(schema).map(({ _zod }) => _zod.def.type) : [];
+  return (types.includes("union") || types.includes("catch")) && !types.includes("pipe");
 }

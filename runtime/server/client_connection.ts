@@ -7,6 +7,7 @@ import { LIMITS } from "../../schemas/limits.ts";
 import type { Identity } from "../../schemas/policy.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import { cancelled, errorToWire, limitExceeded, panicked, Violation } from "../base/errors.ts";
+import { IdTable } from "../base/id_table.ts";
 import type { ComposerLink } from "../wire/composer_link.ts";
 import { isId, pack, type Ticket } from "../wire/transfer.ts";
 import { Channel } from "../wire/channel.ts";
@@ -76,7 +77,7 @@ export class ClientConnection implements Backlog {
   closed = false;
 
   readonly #peer: Peer;
-  readonly #calls = new Map<number, CallInFlight>();
+  readonly #calls = new IdTable<CallInFlight>();
   readonly #inbox = new Inbox();
   /** The tickets in replies that the client has not yet taken. */
   readonly #sentTickets = new Map<number, Ticket>();
@@ -114,7 +115,7 @@ export class ClientConnection implements Backlog {
   /** Whether it has a request being served or waiting, or a handle that it has yet to take. */
   get busy(): boolean {
     return this.#inbox.calls + this.#sentTickets.size > 0 ||
-      [...this.#calls.values()].some((call) => !call.answered);
+      this.#calls.all().some((call) => !call.answered);
   }
 
   get #open(): boolean {
@@ -131,7 +132,7 @@ export class ClientConnection implements Backlog {
   }
 
   begin(call: CallInFlight): void {
-    this.#calls.set(call.id, call);
+    this.#calls.add(call);
     this.callBytes += call.size;
     if (this.closed) call.abort(cancelled("the client has gone"));
   }
@@ -212,7 +213,7 @@ export class ClientConnection implements Backlog {
   }
 
   abortStreams(error: CallError): void {
-    for (const call of this.#calls.values()) if (call.method?.stream) call.abort(error);
+    for (const call of this.#calls.all()) if (call.method?.stream) call.abort(error);
   }
 
   close(farewell?: CallError): void {
@@ -221,7 +222,7 @@ export class ClientConnection implements Backlog {
     if (farewell) {
       // Each call that was begun is answered, so the client knows that the rest were not.
       const stopping = farewell === this.server.farewell;
-      for (const { id, answered } of stopping ? this.#calls.values() : []) {
+      for (const { id, answered } of stopping ? this.#calls.all() : []) {
         if (!answered) this.channel.send(Kind.Error, id, Stage.CutShort, errorToWire(farewell));
       }
       this.channel.send(
@@ -234,7 +235,7 @@ export class ClientConnection implements Backlog {
     this.channel.close();
     this.#peer.closed();
     this.#inbox.clear();
-    for (const call of this.#calls.values()) {
+    for (const call of this.#calls.all()) {
       call.abort(farewell ?? cancelled("the client has gone"));
     }
     for (const ticket of this.#sentTickets.values()) ticket.withdraw();
@@ -280,7 +281,7 @@ export class ClientConnection implements Backlog {
       return inOrder ? this.#enqueue(request) : this.#run(request);
     }
     if (
-      this.#calls.size + inbox.size > 0 && (this.#calls.has(request.id) || inbox.has(request.id))
+      this.#calls.size + inbox.size > 0 && (this.#calls.get(request.id) || inbox.has(request.id))
     ) {
       throw new Violation("a call with the number of one in flight");
     }

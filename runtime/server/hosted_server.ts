@@ -9,6 +9,7 @@ import type { Client, ErrorHook, Server, Session, Space } from "../../plugins/sd
 import type { Domain } from "../client/domain.ts";
 import { deferred } from "../base/deferred.ts";
 import { terminated } from "../base/errors.ts";
+import { IdTable } from "../base/id_table.ts";
 import type { Outline } from "../wire/format.ts";
 import type { Destination } from "../wire/transfer.ts";
 import type { Transport } from "../wire/transport.ts";
@@ -42,7 +43,7 @@ export class HostedServer implements Serving, Exporter {
   readonly services = new Map<string, Service>();
   /** By process. */
   readonly clients = new Map<number, ClientConnection>();
-  readonly sessions = new Set<ServedSession>();
+  readonly sessions = new IdTable<ServedSession>();
   readonly resources: Resources;
   readonly grants: Grants;
   readonly outlines: Outline[];
@@ -87,6 +88,7 @@ export class HostedServer implements Serving, Exporter {
     this.spaces = new Spaces({
       composer: domain.composer,
       server: setup,
+      resourcesIn: (space) => [...this.resources.values()].filter((each) => each.space === space),
       spaceOf: (handle) => spaceOf(supportOf(handle)),
     }, new Set(resources.map((resource) => resource[DEFINITION].name)));
   }

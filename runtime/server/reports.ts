@@ -13,7 +13,7 @@ export async function modelRows(server: HostedServer): Promise<ResourceRow[]> {
     id,
     resource.space.id,
     resource.number,
-    [...resource.holders].map(([{ process }, id]) => [process, id]),
+    resource.holders.entries().map(([{ process }, id]) => [process, id]),
     resource.supports.flatMap(mapRow),
   ]);
   for (const hook of server.listeners.model) {

@@ -73,7 +73,6 @@ export class Resource extends Target {
 
   protected finish(): void {
     this.#all.delete(this.implementation!);
-    this.space.resources.delete(this);
     const freed = this.#onFree && this.#all.hooks.run("onFree", this.#onFree);
     if (this.supports.length === 0) return;
     // `onFree` may still use them. Going by a promise also keeps a long chain off the stack.
@@ -85,6 +84,5 @@ export class Resource extends Target {
 
   #register(): void {
     this.#all.set(this.implementation!, this);
-    this.space.resources.add(this);
   }
 }

@@ -3,6 +3,7 @@ import { setImmediate } from "node:timers";
 /** How long, and for how many requests, a PD serves before it looks at its other sockets again. */
 const SLICE_MS = 4;
 const SLICE_REQUESTS = 512;
+const QUICK_RUN = 8;
 /** Deno seldom looks at its sockets while immediates follow each other, but a timer makes it. */
 const REST_AFTER_MS = 25;
 
@@ -27,6 +28,7 @@ export class Scheduler {
   #pumping = false;
   #sliceEnd = 0;
   #served = 0;
+  #late = false;
   #busySince = 0;
 
   constructor(priorities: number[]) {
@@ -96,6 +98,10 @@ export class Scheduler {
   }
 
   #sliceHasRoom(): boolean {
-    return this.#served++ === 0 || this.#served <= SLICE_REQUESTS && Date.now() <= this.#sliceEnd;
+    const served = this.#served++;
+    if (served === 0) return true;
+    // Reading the clock is a tenth of a quick call, so once many have been quick it is read less.
+    if (served < QUICK_RUN || served % 4 === 0) this.#late = Date.now() > this.#sliceEnd;
+    return served < SLICE_REQUESTS && !this.#late;
   }
 }

@@ -102,7 +102,7 @@ export class ServedCall implements Call, RunningHandler {
     this.connection.begin(this);
     if (!this.entry) return;
     if (!this.answered) (this.entry.calls ??= new Set()).add(this);
-    this.entry.session.running.add(this);
+    this.entry.session.running.set(this, true);
     this.#session = this.entry.session;
   }
 

@@ -16,7 +16,7 @@ export function serverApi(server: HostedServer, exit: Server["exit"]): Server {
   return {
     name: setup.name,
     worker: setup.worker,
-    sessions: () => [...server.sessions].map((session) => session.api),
+    sessions: () => server.sessions.all().map((session) => session.api),
 
     unwrap(handle) {
       const resource = behindHandle(server, handle);

@@ -13,6 +13,7 @@ interface SpaceNeeds {
   readonly composer: Pick<ComposerLink, "note">;
   /** The server whose spaces they are. */
   readonly server: { readonly id: number; readonly name: string };
+  resourcesIn(space: ServedSpace): Target[];
   /** Throws unless `handle` can be built on. */
   spaceOf(handle: unknown): SpaceAddress;
 }
@@ -20,7 +21,6 @@ interface SpaceNeeds {
 export class ServedSpace {
   readonly type: string;
   readonly name: string | undefined;
-  readonly resources = new Set<Target>();
   /** What the plugin sees. */
   readonly api: Space;
   deleted = false;
@@ -119,7 +119,7 @@ export class Spaces {
     const { composer, server } = this.#needs;
     composer.note({ type: "spaceDeleted", server: server.id, space: space.id });
     const error = badHandle(`the space of this ${space.type} was deleted`);
-    for (const resource of space.resources) resource.end(error);
+    for (const resource of this.#needs.resourcesIn(space)) resource.end(error);
   }
 
   named(name: string | undefined): ServedSpace | undefined {

@@ -1,5 +1,6 @@
 import type { Interface } from "../../plugins/sdk/brands.ts";
 import type { CallError } from "../../plugins/sdk/call_error.ts";
+import { SmallMap } from "../base/small_map.ts";
 import type { HeldKind } from "../wire/transfer.ts";
 import { type ServedMethod, servedMethods } from "./served_methods.ts";
 
@@ -18,7 +19,7 @@ export abstract class Target {
   abstract readonly kind: HeldKind;
   readonly methods: Map<string, ServedMethod>;
   /** With the number by which each knows it. */
-  readonly holders = new Map<Holder, number>();
+  readonly holders = new SmallMap<Holder, number>();
   /** A session has none until it has opened. */
   implementation: Record<string, unknown> | undefined;
   ended = false;
@@ -47,7 +48,7 @@ export abstract class Target {
   end(error: CallError): void {
     if (this.ended) return;
     this.ended = true;
-    for (const [holder, id] of this.holders) holder.revoke(id, error);
+    for (const [holder, id] of this.holders.entries()) holder.revoke(id, error);
     this.finish();
   }
 

@@ -60,7 +60,7 @@ export class Channel {
 
   /** Bytes that the peer has yet to take. */
   get queued(): number {
-    return this.encoder.size + this.#backlogBytes + this.#transport.queued;
+    return this.encoder.size + (this.#blocked ? this.#backlogBytes + this.#transport.queued : 0);
   }
 
   /** Writes a frame whose body, if any, is the runtime's own and so cannot fail to encode. */

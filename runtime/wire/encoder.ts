@@ -7,6 +7,8 @@ import { allocate } from "./slabs.ts";
 
 const INITIAL_BYTES = 4096;
 const KEPT_BYTES = 1024 * 1024;
+/** Up to here a loop is cheaper than making a view. */
+const SHORT_COPY = 128;
 const utf8 = new TextEncoder();
 
 /** Writes frames one after another into a buffer. Writing a value is what copies it. */
@@ -48,9 +50,17 @@ export class Encoder {
     return this.#references;
   }
 
-  /** A copy of the last value's bytes. */
-  lastValue(): Uint8Array {
-    return this.#bytes.slice(this.#end - MAX_VALUE_BYTES, this.#position);
+  /** The size of the last value written. */
+  get lastSize(): number {
+    return this.#position - (this.#end - MAX_VALUE_BYTES);
+  }
+
+  copyLast(target: Uint8Array, at: number): void {
+    const bytes = this.#bytes;
+    const end = this.#position;
+    let from = end - this.lastSize;
+    if (end - from > SHORT_COPY) return target.set(bytes.subarray(from, end), at);
+    while (from < end) target[at++] = bytes[from++];
   }
 
   finish(): void {
