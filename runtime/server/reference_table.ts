@@ -16,6 +16,8 @@ export interface TableEntry {
   session: ServedSession;
   /** Each is released separately. At 0 it only waits for its calls. */
   receipts: number;
+  /** The last method that was found to have no rule left for this client. */
+  unguarded: ServedMethod | undefined;
   /** Those that did not finish at once. */
   calls?: Set<CallThrough>;
 }
@@ -79,12 +81,13 @@ export class ReferenceTable implements Holder {
     const known = target.holders.get(this);
     let entry = known === undefined ? undefined : this.#byId.get(known);
     if (!entry) {
-      entry = { id: id ?? (this.#nextId += 2), target, session, receipts: 0 };
+      entry = { id: id ?? (this.#nextId += 2), target, session, receipts: 0, unguarded: undefined };
       this.#byId.add(entry);
       target.holders.set(this, entry.id);
       if (target.kind === "session") this.#sessions++;
     }
     entry.session = session;
+    entry.unguarded = undefined;
     entry.receipts++;
     return entry;
   }

@@ -44,7 +44,11 @@ export function serveCall(
   call.began = server.stats.sample();
 
   const { gate } = connection;
-  if (gate.admitted.has(entry.session.protocol.name) && gate.rulesFor(method).length === 0) {
+  if (
+    entry.unguarded === method ||
+    gate.admitted.has(entry.session.protocol.name) && gate.rulesFor(method).length === 0
+  ) {
+    entry.unguarded = method;
     const value = readValue(call, body);
     if (!body.slots) return runPlain(server, call, value, body.values);
     return runGuarded(server, call, () => readInput(value, body));
