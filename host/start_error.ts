@@ -7,7 +7,11 @@ export class StartError extends Error {
   readonly diagnostics: Diagnostic[];
 
   constructor(message: string, diagnostics: Diagnostic[] = []) {
-    super(message);
+    const errors = diagnostics.filter(({ severity }) => severity === "error").map((error) => {
+      const { file, line, column, code, message, hint } = error;
+      return `\n  ${file}:${line}:${column} error[${code}]: ${message}${hint ? ` (${hint})` : ""}`;
+    });
+    super(errors.length === 0 ? message : `${message}:${errors.join("")}`);
     this.diagnostics = diagnostics;
   }
 }
