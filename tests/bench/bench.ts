@@ -3,6 +3,7 @@ import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { calls, counting, workers } from "./calls.ts";
 import { fetch, http } from "./gateways.ts";
+import { host, spawn } from "./host.ts";
 import { release, wall } from "./release.ts";
 import { run } from "./run.ts";
 import { scaling } from "./scaling.ts";
@@ -18,6 +19,8 @@ const SECTIONS = {
   scaling,
   release,
   wall,
+  spawn,
+  host,
   run,
   http,
   fetch,

@@ -1,9 +1,9 @@
 // Runs an application that has this checkout as its `bulkhead`.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, symlinkSync } from "node:fs";
+import { cpSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { libraryFolder } from "../../composer/cli/start/libraries.ts";
+import { libraryFolder } from "../../composer/base/libraries.ts";
 import { folder, ROOT } from "../support/cli.ts";
 
 export const RUNTIMES = ["node", "deno"];
@@ -11,8 +11,11 @@ export const RUNTIMES = ["node", "deno"];
 /** A folder with `files`, in which Node finds bulkhead and zod. Use it with `using`. */
 export async function project(files) {
   const dir = folder(files);
-  mkdirSync(dir.join("node_modules"));
-  symlinkSync(ROOT, dir.join("node_modules/bulkhead"));
+  // What Node imports is a copy, since it looks for zod from where a file really lies.
+  for (const name of ["package.json", "dist"]) {
+    cpSync(join(ROOT, name), dir.join("node_modules/bulkhead", name), { recursive: true });
+  }
+  symlinkSync(join(ROOT, "bin"), dir.join("node_modules/bulkhead/bin"));
   symlinkSync(await libraryFolder("zod"), dir.join("node_modules/zod"));
   return dir;
 }
