@@ -27,3 +27,7 @@ Deno.test("4 generated systems break no invariant, and stay within audit and imp
   const output = await task("chaos", "--systems", "4", "--seed", "1");
   assert.match(output, /^4 systems from seed 1; [1-9]\d* kinds of call.*\nno findings/m);
 });
+
+Deno.test("30 spawns, of which some crash, loop or flood, leave nothing behind", async () => {
+  assert.match(await task("soak", "--spawns", "30"), /^after 30 spawns: .*\nno findings/m);
+});
