@@ -62,10 +62,10 @@ export class Requests {
         return { value: await this.#panic(from, request) };
       case "handOver":
         return { value: await this.#handOver(from, request) };
-      case "spawn": {
-        const { name, rde } = await this.#spawning.spawn(from, request);
-        return { value: { name, rde, route: await this.#connect(from, rde) } };
-      }
+      case "spawn":
+        return {
+          value: await this.#spawning.spawn(from, request, (rde) => this.#connect(from, rde)),
+        };
       case "template":
         return { value: this.#spawning.describe(from, request.template) };
     }

@@ -3,7 +3,7 @@
  * is free and taken out when it has ended for good, so nothing is left of it but its log.
  */
 import { pathToFileURL } from "node:url";
-import type { ComposerAnswers, PdRequest } from "../../schemas/control.ts";
+import type { ComposerAnswers, PdRequest, Route } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { type Bundle, NO_BUNDLE, type PdPlan } from "../plan/plan.ts";
 import { type Launcher, RequestError } from "../sandbox/pd_link.ts";
@@ -98,7 +98,8 @@ export class Spawning {
   async spawn(
     from: Instance,
     request: Extract<PdRequest, { type: "spawn" }>,
-  ): Promise<{ name: string; rde: string }> {
+    connect: (rde: string) => Promise<Route>,
+  ): Promise<ComposerAnswers["spawn"]> {
     const children = this.#children.getOrInsertComputed(from, () => new Map());
     if (children.has(request.child)) throw new Breach("it gave two children one number");
     const template = this.#template(from, request.template);
@@ -141,16 +142,13 @@ export class Spawning {
       return ending;
     });
     await unit.changes.until(() => unit.everReady || isOver(unit));
-    if (unit.everReady) return { name: child.name, rde };
+    const route = unit.everReady && await connect(rde).catch(() => undefined);
+    if (route) return { name: child.name, rde, route };
+    this.#stop(child, "its spawner could not reach it");
     const { code, reason } = await ended;
-    if (code !== "SERVER_TERMINATED" || unit.role.spawned === "job") {
-      throw new RequestError(code, `${child.name} did not start: ${reason}`, reason);
-    }
-    throw new RequestError(
-      fault?.code ?? "THREW",
-      `${child.name} did not start: ${reason}`,
-      reason,
-    );
+    const isPluginsFault = code === "SERVER_TERMINATED" && unit.role.spawned === "plugin";
+    const message = `${child.name} did not start: ${reason}`;
+    throw new RequestError(isPluginsFault ? fault?.code ?? "THREW" : code, message, reason);
   }
 
   stopChild(from: Instance, number: number): void {
