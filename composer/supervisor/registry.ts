@@ -47,6 +47,8 @@ export class Registry {
   }
 
   admits(client: Unit, target: Unit): boolean {
+    // A job has no successor to wait for.
+    if (target.role.spawned === "job") return true;
     return this.#gate?.(client.pd.name, target.pd.name) ?? true;
   }
 

@@ -26,5 +26,14 @@ export async function stopInOrder(life: Lifecycle, reason: string): Promise<void
 export async function stopPd(life: Lifecycle, name: string, reason: string): Promise<void> {
   const { units } = life.registry;
   await Promise.all(units.get(name)!.workers.map((worker) => life.stop(worker, reason)));
-  await Promise.all(units.of(name).map((unit) => life.stop(unit, reason)));
+  await Promise.all(
+    units.of(name).map(async (unit) => {
+      // A job that has been spawned is a call that has begun, even if its code has yet to reach it.
+      if (unit.replaced && unit.role.spawned === "job") {
+        await unit.changes.until(() => !unit.instance, unit.pd.limits.shutdown);
+        unit.instance?.kill({ kind: "stopped", reason });
+      }
+      await life.stop(unit, reason);
+    }),
+  );
 }

@@ -7,6 +7,15 @@ const files = {
     methods: { who: { output: z.unknown() }, guarded: { requires: ["Docs"] } } });`,
   "mirror.ts": `export default defineServer({ provides: { mirror },
     init: () => ({ mirror: () => ({ who: (_, { client }) => ({ ...client }), guarded() {} }) }) });`,
+  "runner.ts":
+    `export default defineServer({ provides: { mirror }, init: ({ spawn }) => ({ mirror: () => ({
+    guarded() {},
+    async who() {
+      const code = "export default () => (console.log('running'), new Promise((go) => setTimeout(go, 2000, 1)))";
+      await using job = await spawn("single", { code });
+      return await job.result;
+    },
+  }) }) });`,
   "docs/a.txt": "alpha",
   "notes/b.txt": "beta",
   "tenants/one/echo.mjs":
@@ -22,6 +31,7 @@ const description = {
   pds: {
     host: {},
     own: { start: "per-client" },
+    runner: { spawns: ["single"] },
     app: { main: "./app.ts", spawns: ["job", "single", "tenant"] },
     job: {
       start: "spawned",
@@ -40,6 +50,7 @@ const description = {
   },
   servers: {
     mirror: { pd: "host", plugin: "./mirror.ts" },
+    runner: { pd: "runner", plugin: "./runner.ts" },
     own: { pd: "own", plugin: "./mirror.ts" },
   },
   cleanup: { pdDepth: "all" },
@@ -201,6 +212,14 @@ Deno.test("spawning", async (t) => {
     await system.kill("tenant@kept");
     const [word, after] = await system.call("tenant@kept", "who");
     assert(word === "w" && after !== before);
+  });
+
+  await t.step("a restart of a template lets a job finish, and spares its spawner", async () => {
+    const { pid } = await system.pd("runner");
+    const results = Promise.all([system.call("runner", "who"), system.call("runner", "who")]);
+    await system.until("running");
+    assert.equal((await system.cli("restart", "single")).stdout, "replaced single\n");
+    assert.deepEqual([await results, (await system.pd("runner")).pid], [[1, 1], pid]);
   });
 
   await t.step("a change to its template ends it", async () => {

@@ -26,7 +26,8 @@ export async function work(context, { seed, steps, depth, calm }) {
     for (let left = steps; left > 0; left--) {
       const name = random.pick(Object.keys(STEPS));
       await STEPS[name]({ ...context, random, depth, calm }).catch((error) => {
-        const excused = error.code === "PERMISSION_DENIED" || !calm && LOSSES.includes(error.code);
+        const excused = error.code === "PERMISSION_DENIED" ||
+          !calm && (LOSSES.includes(error.code) || name === "spawn" && error.code === "CANCELLED");
         if (!excused) console.error(`${name} failed in a ${calm ? "calm" : "storm"}:`, error);
       });
     }
