@@ -5,7 +5,7 @@ import { textLine } from "../../../../composer/cli/event_log.ts";
 
 const UNREMARKABLE = new RegExp(
   "^(the operator killed it|its PD ended: .*|it was (idle|replaced|not needed)|the system is stopping|" +
-    "its (spawner|client|code) .*)$",
+    "its (spawner|client|code)\\b.*)$",
 );
 const EXPECTED_NOTICE = /^it stays (failed|killed)|dead session|did not stop within/;
 
