@@ -106,6 +106,8 @@ export class Runtime {
         return this.#stop(message.reason, 0, message.replaced ? "replace" : "stop");
       case "gone":
         return this.#peerGone(message.process, message.reason);
+      case "reroute":
+        return this.#domain.connections.routes.delete(message.rde);
       case "release":
         return this.#domain.connections.release(message.servers, message.waitMs);
       case "warm":

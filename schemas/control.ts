@@ -92,13 +92,23 @@ export type PdRequest = Extract<Exclude<PdMessage, { type: "answer" }>, { id: nu
 export type PdNote = Exclude<PdMessage, { id: number }>;
 export type RequestFailure = z.infer<typeof failure>;
 
-/** `failing` is a PD that runs, but keeps using a dead session. */
-export type PdState = "starting" | "running" | "failing" | "idle" | "exited" | "failed" | "killed";
+/** `failing` is a PD that runs, but keeps using a dead session. `unreachable` is on a lost node. */
+export type PdState =
+  | "starting"
+  | "running"
+  | "failing"
+  | "idle"
+  | "exited"
+  | "failed"
+  | "killed"
+  | "unreachable";
 
 /** Leave to open sessions at one server. */
 export interface Route {
   server: number;
   grant: number;
+  /** The routes to its PD's copies on other nodes. */
+  others?: Route[];
 }
 
 interface ListedRde {
@@ -226,6 +236,8 @@ export type ComposerNote =
   /** It follows the child's last output. `code` is what a job's `result` fails with, if it must. */
   | { type: "childEnded"; child: number; reason: string; code: string }
   | { type: "gone"; process: number; reason: string }
+  /** The RDE leads to more copies than its routes say. */
+  | { type: "reroute"; rde: string }
   | { type: "ungrant"; server: number; client: number; grant: number };
 
 export type ComposerRequest =

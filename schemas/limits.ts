@@ -49,6 +49,13 @@ export const LIMITS = {
   processes: 64,
   threads: 4096,
 
+  // Between two nodes.
+  /** What one channel may have on its way that its reader has not taken. */
+  relayBytes: 1 * MiB,
+  nodeMessageBytes: 2 * MiB,
+  nodeRequests: 16_384,
+  nodeUnits: 16_384,
+
   logLineLength: 16 * KiB,
   logLinesPerSecond: 10_000,
   logBytesPerSecond: 4 * MiB,

@@ -5,6 +5,9 @@ import { STANDARD_PLUGINS } from "./standard_plugins.ts";
 
 export const LOADER: string = ownFile("runtime/loader.ts");
 
+/** The entry of a node's link PD. */
+export const LINK: string = ownFile("runtime/link/main.ts");
+
 /** What a spawned PD's `code` gets for `zod`. */
 export const ZOD: string = ownFile("runtime/spawned_zod.ts");
 
@@ -20,6 +23,7 @@ export const OWN_MODULES: ReadonlyMap<string, string> = new Map([
 /** Entries that are Bulkhead's own, besides the standard plugins. */
 export const OWN_ENTRIES: ReadonlySet<string> = new Set([
   LOADER,
+  LINK,
   ZOD,
   GLOBAL_FETCH,
   ...OWN_MODULES.values().map((path) => ownFile(path)),

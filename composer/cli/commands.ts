@@ -24,6 +24,10 @@ export const COMMANDS = new Map<string, Entry>(Object.entries({
   graph: { summary: "Draw the declared system", load: () => import("./graph.ts") },
   impact: { summary: "Show what a crash can take down", load: () => import("./impact.ts") },
   audit: { summary: "Show each PD's authority", load: () => import("./audit.ts") },
+  cluster: {
+    summary: "Write the NATS files for several nodes",
+    load: () => import("./cluster.ts"),
+  },
   doctor: { summary: "Show what the kernel enforces here", load: () => import("./doctor.ts") },
   host: { load: () => import("./host.ts") },
   new: { summary: "Scaffold a system or a server", load: () => import("./new.ts") },

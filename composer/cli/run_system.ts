@@ -40,7 +40,7 @@ export async function runSystem(checked: CheckResult, options: RunOptions): Prom
     node,
     persist: watcher !== undefined && !detached,
   });
-  const plan = system.plan;
+  const plan = system.share;
   const reloader = new Reloader(system, checked, options.check);
   const toldToStop = Promise.withResolvers<void>();
   const stop = (how?: { now: boolean }): void => {

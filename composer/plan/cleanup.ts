@@ -15,6 +15,8 @@ export interface Cleanup<Pd, Space> {
   killed: Pd[];
   /** The spaces of the PD that ended, those of the killed PDs, and those that the search found. */
   deleted: Space[];
+  /** Those from which the policy reaches further, and how far. A graph may end at its own node. */
+  further: { pds: [Pd, Depth][]; spaces: [Space, Depth][] };
 }
 
 /** What goes down when `ended` does. */
@@ -25,18 +27,28 @@ export function planCleanup<Pd, Space>(
 ): Cleanup<Pd, Space> {
   const pds = search([ended], (pd) => graph.dependents(pd), policy.pdDepth);
   const spaces = search(graph.spaces(ended), (space) => graph.builtOn(space), policy.spaceDepth);
-  for (const pd of pds) for (const space of graph.spaces(pd)) spaces.add(space);
-  pds.delete(ended);
-  return { killed: [...pds], deleted: [...spaces] };
+  const deleted = new Set(spaces.keys());
+  for (const pd of pds.keys()) for (const space of graph.spaces(pd)) deleted.add(space);
+  const reaching = <T>(found: Map<T, Depth>) => [...found].filter(([, left]) => left !== 0);
+  return {
+    killed: [...pds.keys()].filter((pd) => pd !== ended),
+    deleted: [...deleted],
+    further: { pds: reaching(pds), spaces: reaching(spaces) },
+  };
 }
 
-function search<T>(roots: Iterable<T>, next: (node: T) => Iterable<T>, depth: Depth): Set<T> {
-  const found = new Set(roots);
-  let level = [...found];
-  for (let step = 0; level.length > 0 && (depth === "all" || step < depth); step++) {
-    level = level.flatMap((node) => [...next(node)]).filter((node) =>
-      !found.has(node) && found.add(node)
-    );
+/** Each node within `depth` of the roots, nearest first, with the depth that is left there. */
+function search<T>(
+  roots: Iterable<T>,
+  next: (node: T) => Iterable<T>,
+  depth: Depth,
+): Map<T, Depth> {
+  const found = new Map(Array.from(roots, (root) => [root, depth]));
+  for (const [node, left] of found) {
+    if (left === 0) continue;
+    for (const other of next(node)) {
+      if (!found.has(other)) found.set(other, left === "all" ? left : left - 1);
+    }
   }
   return found;
 }

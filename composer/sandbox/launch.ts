@@ -39,17 +39,21 @@ export interface ProcessListener
   exit(exit: Exit): void;
 }
 
-export interface PdProcess {
+export interface PdProcess<Message = ComposerMessage> {
   readonly pid: number;
   readonly memory?: number;
   /** Takes ownership of `socket`. */
-  send(message: ComposerMessage, socket?: ChannelEnd): void;
+  send(message: Message, socket?: ChannelEnd): void;
   signal(signal: Deno.Signal): void;
   /** Replaces its limits. `cpuTime` and `lifetime` count from now. */
   limit?(limits: ProcessLimits): void;
 }
 
-export function launch(loader: string, sandbox: Sandbox, listener: ProcessListener): PdProcess {
+export function launch<Message = ComposerMessage>(
+  loader: string,
+  sandbox: Sandbox,
+  listener: ProcessListener,
+): PdProcess<Message> {
   const { child, denoDir, confinement } = start(loader, sandbox);
   const control = new ControlSocket(child.control, {
     ...listener,

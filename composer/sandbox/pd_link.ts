@@ -1,5 +1,6 @@
 /** A conversation with one PD: every message from it is checked, and no answer is waited for in vain. */
 import {
+  type ComposerAnswers,
   type ComposerMessage,
   type ComposerRequest,
   type PdAnswers,
@@ -28,6 +29,12 @@ interface LinkListener extends Pick<ProcessListener, "output" | "limited" | "vio
   /** Anything at all has come from the PD. */
   heard(): void;
   message(message: PdNote | PdRequest): void;
+}
+
+/** What the composer answers to a PD's request. */
+export interface Answer {
+  value?: ComposerAnswers[keyof ComposerAnswers];
+  socket?: ChannelEnd;
 }
 
 export type Launcher = (listener: ProcessListener) => PdProcess;

@@ -30,8 +30,8 @@ export function stdioStreams(): Streams {
 
 /** A program that writes to a pipe turns its colours off, unless it is told otherwise. */
 export function colourVariables(): Record<string, string> {
-  const wanted = Deno.stdout.isTerminal() && !Deno.env.get("NO_COLOR");
-  return wanted ? { FORCE_COLOR: Deno.env.get("FORCE_COLOR") ?? "1" } : {};
+  if (Deno.env.get("NO_COLOR")) return { NO_COLOR: "1" };
+  return Deno.stdout.isTerminal() ? { FORCE_COLOR: Deno.env.get("FORCE_COLOR") ?? "1" } : {};
 }
 
 /** Settles when all of its output has been written. `overheard` gets Deno's reports from it. */

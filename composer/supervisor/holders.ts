@@ -23,11 +23,14 @@ export class Holders {
    */
   async of(leaving: ReadonlySet<string>): Promise<string[]> {
     const instances = [...this.#registry.instances.values()];
-    const servers = instances.filter(({ unit }) => leaving.has(unit.pd.name))
+    const isLeaving = ({ unit }: Instance) => leaving.has(unit.pd.name) && !unit.role.node;
+    const servers = instances.filter(isLeaving)
       .flatMap((instance) => [...instance.servers.values()]);
-    const clients = instances.filter(({ unit }) => !leaving.has(unit.pd.name));
+    const clients = instances.filter((instance) => !isLeaving(instance));
     const holds = await Promise.all(clients.map((client) => this.#holds(client, servers)));
-    const holders = clients.filter((_, index) => holds[index]).map(({ unit }) => unit.pd);
+    const holders = clients.filter(({ unit }, index) => holds[index] && !unit.role.node).map((
+      { unit },
+    ) => unit.pd);
     return [...new Set(holders.filter(isReplaceable).map(({ name }) => name))];
   }
 

@@ -86,6 +86,10 @@ export class Lifecycle implements Life {
       ? []
       : [...this.registry.units.dependencies(unit), ...this.#namedServer(unit)];
     const absent = (await this.#awaitBack(unit, needed)).find(({ everReady }) => !everReady);
+    // A replacement must not hang on another node, so there only its connects wait.
+    if (!unit.dormant && !this.registry.replacing) {
+      await this.registry.others?.awaitServers(instance);
+    }
     if (instance.phase !== "loaded" || instance.ending) return;
     // After the boot its connect fails instead, as one to any PD that has gone does.
     if (absent && !unit.lazy && !unit.everReady) {

@@ -1,11 +1,20 @@
 import { group } from "../base/group.ts";
 import { type Cleanup, planCleanup } from "../plan/cleanup.ts";
+import type { CleanupPolicy } from "../plan/plan.ts";
 import { type LiveSpace, spaceKey, spaceLabel, type Unit } from "./unit.ts";
 import type { Registry } from "./registry.ts";
 
+/** For a cleanup that began on another node: how far it still reaches, and from which spaces. */
+interface Rest {
+  policy?: CleanupPolicy;
+  spaces?: LiveSpace[];
+}
+
 /** Applies the cleanup policy to the end of a unit. */
-export function cleanUp(registry: Registry, ended: Unit): void {
-  const { killed, deleted } = liveCleanup(registry, ended);
+export function cleanUp(registry: Registry, ended: Unit, rest: Rest = {}): void {
+  const cleanup = liveCleanup(registry, ended, rest);
+  const { killed, deleted } = cleanup;
+  registry.others?.spread(cleanup);
   const reason = `the cleanup policy killed it when PD ${ended.name} ended`;
   for (const { instance } of killed) instance?.kill({ kind: "killed", reason, cause: ended });
   const others = deleted.filter(({ server }) => !ended.family.includes(server.instance.unit));
@@ -26,32 +35,37 @@ export function deleteSpace({ server, id }: LiveSpace): Promise<unknown> {
 }
 
 /** What the end of a unit takes down, given who holds what now. Its workers count as part of it. */
-export function liveCleanup(registry: Registry, ended: Unit): Cleanup<Unit, LiveSpace> {
+export function liveCleanup(
+  registry: Registry,
+  ended: Unit,
+  rest: Rest = {},
+): Cleanup<Unit, LiveSpace> {
   let dependents: Map<Unit, Unit[]> | undefined;
   let builtOn: Map<string, LiveSpace[]> | undefined;
-  const { killed, deleted } = planCleanup<Unit, LiveSpace>(
+  const cleanup = planCleanup<Unit, LiveSpace>(
     {
       dependents: (unit) =>
         unit.family.flatMap((member) =>
           (dependents ??= findDependents(registry)).get(member) ?? []
         ),
-      spaces: (unit) => unit.family.flatMap(({ instance }) => instance?.spaces() ?? []),
+      spaces: (unit) =>
+        rest.spaces ?? unit.family.flatMap(({ instance }) => instance?.spaces() ?? []),
       builtOn: ({ server, id }) =>
         (builtOn ??= findBuiltOn(registry)).get(spaceKey(server.id, id)) ?? [],
     },
     ended,
-    registry.plan.cleanup,
+    rest.policy ?? registry.plan.cleanup,
   );
-  return { killed: killed.filter((unit) => unit.role.worker?.of !== ended), deleted };
+  return { ...cleanup, killed: cleanup.killed.filter((unit) => unit.role.worker?.of !== ended) };
 }
 
 function findDependents(registry: Registry): Map<Unit, Unit[]> {
-  const pairs = [...registry.instances.values()].flatMap((instance) => {
+  const pairs = registry.local().flatMap((instance) => {
     // The composer cannot kill the application, a successor that waits has begun nothing, and
     // a job's end must cost its spawner nothing.
     if (instance.unit.pd.embedded || instance.unit.held) return [];
     const byRde = registry.rdes(instance).filter(({ child }) => !child)
-      .flatMap((rde) => registry.target(instance, rde) ?? []);
+      .flatMap((rde) => registry.reliedOn(instance, rde));
     const byHold = [...instance.dependsOn].map((server) => server.instance.unit)
       .filter(({ role }) => role.spawned !== "job");
     return [...new Set([...byRde, ...byHold])].map((on) => [on, instance.unit] as const);
@@ -60,6 +74,6 @@ function findDependents(registry: Registry): Map<Unit, Unit[]> {
 }
 
 function findBuiltOn(registry: Registry): Map<string, LiveSpace[]> {
-  const spaces = [...registry.instances.values()].flatMap((instance) => instance.spaces());
+  const spaces = registry.local().flatMap((instance) => instance.spaces());
   return group(spaces.flatMap((space) => [...space.maps].map((key) => [key, space] as const)));
 }

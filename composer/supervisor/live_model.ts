@@ -14,11 +14,18 @@ export async function liveModel(registry: Registry): Promise<ModelState> {
 
   const nodes: ModelNode[] = [];
   const edges: ModelEdge[] = [];
-  for (const unit of registry.units.all()) {
+  for (const unit of [...registry.units.all(), ...registry.others?.units() ?? []]) {
     const { instance } = unit;
-    if (!instance && unit.finished) continue;
+    if (!instance && (unit.finished || unit.state === "unreachable")) continue;
+    const node = unit.role.node ?? registry.others?.node;
     const missing = instance && instance.servers.size > 0 && !accounts.get(instance);
-    nodes.push({ id: pdId(unit), kind: "pd", label: unit.name, ...missing && { missing } });
+    nodes.push({
+      id: pdId(unit),
+      kind: "pd",
+      label: unit.name,
+      ...missing && { missing },
+      ...node && { node },
+    });
     if (!instance) continue;
     for (const rde of registry.rdes(instance)) edges.push(...requests(registry, instance, rde));
     for (const { server, id, type, name, maps } of instance.spaces()) {

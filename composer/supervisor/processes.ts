@@ -22,8 +22,15 @@ export class Processes implements Disposable {
   /** The bundles that a restart may need. They are held open, as the cache may be deleted. */
   readonly #kept = new Map<string, Deno.FsFile>();
 
-  constructor(loader: string, elsewhere: Elsewhere = () => undefined) {
+  readonly #link: string | undefined;
+
+  /** `loader` and `link` are the entries of a PD and of a node's link. */
+  constructor(
+    { loader, link }: { loader: string; link?: string },
+    elsewhere: Elsewhere = () => undefined,
+  ) {
     this.#loader = loader;
+    this.#link = link;
     this.#elsewhere = elsewhere;
   }
 
@@ -56,6 +63,11 @@ export class Processes implements Disposable {
     });
   }
 
+  linkEntry(): string {
+    this.#restore(this.#link!);
+    return this.#link!;
+  }
+
   [Symbol.dispose](): void {
     for (const file of this.#kept.values()) file.close();
     this.#kept.clear();
@@ -68,7 +80,11 @@ export class Processes implements Disposable {
 
   #bundlesOf(plan: Plan): Set<string> {
     const bundles = this.#sandboxesOf(plan).flatMap(({ bundles }) => bundles);
-    return new Set([this.#loader, ...bundles.map(({ path }) => path)]);
+    return new Set([
+      this.#loader,
+      ...this.#link ? [this.#link] : [],
+      ...bundles.map(({ path }) => path),
+    ]);
   }
 
   #restore(path: string): void {

@@ -1,7 +1,17 @@
+import type { PdNote, PdRequest } from "../../schemas/control.ts";
 import { admissionRules, type Identity, methodRules, predict } from "../../schemas/policy.ts";
 import type { ProtocolInfo } from "../../schemas/manifest.ts";
-import type { Plan } from "../plan/plan.ts";
-import type { Instance, LiveServer, Rde, Unit } from "./unit.ts";
+import type { Cleanup } from "../plan/cleanup.ts";
+import type { PdPlan, Plan, ServerPlan } from "../plan/plan.ts";
+import type { Answer } from "../sandbox/pd_link.ts";
+import {
+  type Instance,
+  type LiveServer,
+  type LiveSpace,
+  meet,
+  type Rde,
+  type Unit,
+} from "./unit.ts";
 import type { GrantBlock } from "./denials.ts";
 import { Changes } from "./changes.ts";
 import type { SystemEvent } from "./system.ts";
@@ -17,6 +27,28 @@ type Unstamped<Event> = Event extends unknown ? Omit<Event, "time" | "pd"> : nev
 /** While PDs are being replaced: whether one PD may connect to another now. */
 type Gate = (client: string, target: string) => boolean;
 
+/** What the supervisor needs of the other nodes, when it runs only one. cluster/ provides it. */
+export interface OtherNodes {
+  /** This node's own name. */
+  readonly node: string;
+  nextId(): number;
+  /** Their units, which are not among the registry's. Their instances and servers are. */
+  units(): Unit[];
+  /** The PD that a server is declared in, wherever that is placed. */
+  hostOf(server: string): PdPlan | undefined;
+  /** A unit of theirs that the RDE leads to, if its PD is placed on any of them. */
+  target(holder: Instance, rde: Rde): Unit | undefined;
+  /** The declared units of a server's PD, on each node that it is placed on. */
+  copiesOf(server: string): Unit[];
+  /** Waits until the servers of theirs that a loaded instance uses can be reached. */
+  awaitServers(instance: Instance): Promise<void>;
+  /** Each takes over what concerns another node, and gives nothing or `false` for the rest. */
+  answer(from: Instance, request: PdRequest): Promise<Answer> | undefined;
+  note(from: Instance, note: PdNote): boolean;
+  /** Carries a cleanup on to them. */
+  spread(cleanup: Cleanup<Unit, LiveSpace>): void;
+}
+
 /** The state that the supervisor's parts share: what is declared, and what is running. */
 export class Registry {
   readonly units: Units;
@@ -29,6 +61,7 @@ export class Registry {
   /** Of any unit's state, and of all else that is kept here. */
   readonly changes = new Changes();
   stopping = false;
+  others: OtherNodes | undefined;
   readonly #advised = new Map<string, string>();
   #gate: Gate | undefined;
   #lastId = 0;
@@ -38,12 +71,42 @@ export class Registry {
   }
 
   nextId(): number {
-    return ++this.#lastId;
+    return this.others?.nextId() ?? ++this.#lastId;
+  }
+
+  /** The instances that run on this node. */
+  local(): Instance[] {
+    return [...this.instances.values()].filter(({ unit }) => !unit.role.node);
+  }
+
+  /** Gives an instance one of its servers. */
+  host(instance: Instance, plan: ServerPlan, id: number = this.nextId()): void {
+    const server = {
+      id,
+      plan,
+      instance,
+      spaces: new Map(),
+      clients: new Set<Instance>(),
+      clientNames: new Map(),
+    };
+    instance.servers.set(id, server);
+    this.servers.set(id, server);
+  }
+
+  /** Lets a client ask for a channel to a server. */
+  lead(client: Instance, server: LiveServer): void {
+    meet(client, server.instance);
+    client.reachable.add(server);
+    client.changes.notify();
   }
 
   setGate(gate: Gate | undefined): void {
     this.#gate = gate;
     this.changes.notify();
+  }
+
+  get replacing(): boolean {
+    return this.#gate !== undefined;
   }
 
   admits(client: Unit, target: Unit): boolean {
@@ -113,7 +176,8 @@ export class Registry {
 
   /** What a server provides. The methods that are closed to `client`, if one is given, say so. */
   services(server: string, client?: Identity): ProtocolInfo[] {
-    const plan = this.units.host(server)?.servers.find(({ name }) => name === server);
+    const host = this.units.host(server) ?? this.others?.hostOf(server);
+    const plan = host?.servers.find(({ name }) => name === server);
     return (plan?.manifest.provides ?? []).map((service) => ({
       ...service,
       methods: service.methods.map(({ refused: _, ...method }) => {
@@ -127,7 +191,18 @@ export class Registry {
 
   /** The unit that an RDE leads to, if there is one yet. */
   target(holder: Instance, rde: Rde): Unit | undefined {
-    return rde.endpoint?.instance.unit ?? this.units.serving(rde.server, holder.unit);
+    if (rde.endpoint) return rde.endpoint.instance.unit;
+    const here = this.units.serving(rde.server, holder.unit);
+    const host = this.units.host(rde.server);
+    return host && !host.finished ? here : this.others?.target(holder, rde) ?? here;
+  }
+
+  /** The units whose end leaves an RDE with nowhere to lead. While another copy serves, none does. */
+  reliedOn(holder: Instance, rde: Rde): Unit[] {
+    const copies = !rde.endpoint && this.others?.copiesOf(rde.server) || [];
+    if (copies.length <= 1) return [this.target(holder, rde) ?? []].flat();
+    const living = copies.filter(({ instance, state }) => instance || state === "idle");
+    return living.length === 1 ? living : [];
   }
 
   /** A PD's RDEs, less those whose server has gone for good or has no such space now. */

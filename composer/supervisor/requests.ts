@@ -1,20 +1,14 @@
 /** What a PD may ask of the composer. This is where the right to a channel is decided. */
-import type { ComposerAnswers, PdRequest, PdState, Route } from "../../schemas/control.ts";
+import type { PdRequest, PdState, Route } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { launcher } from "../sandbox/choose_launcher.ts";
-import type { ChannelEnd } from "../sandbox/launcher.ts";
-import { RequestError } from "../sandbox/pd_link.ts";
-import { type Instance, type LiveServer, nameClient, type Rde, type Unit } from "./unit.ts";
+import { type Answer, RequestError } from "../sandbox/pd_link.ts";
+import { type Instance, type LiveServer, meet, nameClient, type Rde, type Unit } from "./unit.ts";
 import { Breach, ownServer } from "./notes.ts";
 import type { Registry } from "./registry.ts";
 import type { Spawning } from "./spawning.ts";
 
 type Request<Type> = Extract<PdRequest, { type: Type }>;
-
-export interface Answer {
-  value?: ComposerAnswers[keyof ComposerAnswers];
-  socket?: ChannelEnd;
-}
 
 /** Waits for a unit to be serving, and starts it if it is one that starts on demand. */
 type Summon = (client: Unit, find: () => Unit) => Promise<Instance>;
@@ -125,8 +119,7 @@ export class Requests {
       if (instance.phase === "ended") return undefined;
       throw new RequestError("INTERNAL", `server ${server.plan.name} did not take the connect`);
     }
-    client.reachable.add(server);
-    client.changes.notify();
+    this.#registry.lead(client, server);
     return { server: server.id, grant: terms.grant };
   }
 
@@ -264,11 +257,6 @@ function entry(holder: Instance, name: string): Rde {
   const rde = holder.directory.get(name);
   if (!rde) throw new RequestError("NOT_FOUND", `this PD has no RDE "${name}", or has dropped it`);
   return rde;
-}
-
-function meet(one: Instance, other: Instance): void {
-  one.peers.add(other);
-  other.peers.add(one);
 }
 
 function gone({ name = "of this handle", reason = "it has ended" } = {}): RequestError {

@@ -72,19 +72,7 @@ export function startInstance(
       if (block) registry.advise(unit, block);
     },
   });
-  for (const plan of unit.servers) {
-    const id = registry.nextId();
-    const server = {
-      id,
-      plan,
-      instance,
-      spaces: new Map(),
-      clients: new Set<Instance>(),
-      clientNames: new Map(),
-    };
-    instance.servers.set(id, server);
-    registry.servers.set(id, server);
-  }
+  for (const plan of unit.servers) registry.host(instance, plan);
   registry.instances.set(instance.id, instance);
   const load = (): void => instance.link.send({ type: "load", setup: setupOf(instance) });
   if (!before) load();
@@ -117,12 +105,17 @@ function note(life: Life, instance: Instance, message: PdNote): void {
     case "stopChild":
       return life.spawning.stopChild(instance, message.child);
     default:
+      if (life.registry.others?.note(instance, message)) return;
       return takeNote(life.registry, instance, message);
   }
 }
 
 /** Rejects only with a `Breach`. */
-async function answer({ requests }: Life, instance: Instance, request: PdRequest): Promise<void> {
+async function answer(
+  { registry, requests }: Life,
+  instance: Instance,
+  request: PdRequest,
+): Promise<void> {
   const { id } = request;
   try {
     if (++instance.requests > LIMITS.controlRequests) {
@@ -131,7 +124,8 @@ async function answer({ requests }: Life, instance: Instance, request: PdRequest
         `the limit on requests to the composer is ${LIMITS.controlRequests}`,
       );
     }
-    const { value, socket } = await requests.answer(instance, request);
+    const { value, socket } =
+      await (registry.others?.answer(instance, request) ?? requests.answer(instance, request));
     instance.link.send({ type: "answer", id, value }, socket);
   } catch (error) {
     if (error instanceof Breach) throw error;

@@ -2,9 +2,12 @@
 import { setImmediate } from "node:timers";
 import { LATENCY_BUCKETS_MS } from "../../schemas/limits.ts";
 import { Failure } from "../base/errors.ts";
-import { bundleLoader } from "../bundle/bundle.ts";
+import { bundleLoader, bundleOwn } from "../bundle/bundle.ts";
+import { LINK } from "../bundle/own_files.ts";
 import type { ModelState } from "../model/model_state.ts";
 import type { Plan } from "../plan/plan.ts";
+import { shareOf } from "../plan/share.ts";
+import type { Cluster, ClusterNeeds, NodeOptions } from "./cluster/cluster.ts";
 import { Lifecycle, STOPPING } from "./lifecycle.ts";
 import { deleteSpace, liveCleanup } from "./live_cleanup.ts";
 import { liveModel } from "./live_model.ts";
@@ -35,8 +38,8 @@ interface SupervisorOptions {
   /** Keep running even when the boot fails, for an `update` to mend it. */
   persist?: boolean;
   launcherFor?: Elsewhere;
-  /** Run only this node's share. `credentials` is the text of its file. */
-  node?: { name: string; credentials?: string };
+  /** Run only this node's share of the system. */
+  node?: NodeOptions;
 }
 
 /** Nothing starts until `boot` is called, so that the caller can subscribe first. */
@@ -44,9 +47,15 @@ export async function createSystem(
   plan: Plan,
   options: SupervisorOptions = {},
 ): Promise<System & { boot(): void }> {
-  const processes = new Processes(await bundleLoader(), options.launcherFor);
-  await processes.prepare(plan);
-  return new Supervisor(plan, processes, options);
+  const { node, launcherFor } = options;
+  const [loader, link] = await Promise.all([bundleLoader(), node && bundleOwn(LINK)]);
+  const processes = new Processes({ loader, link }, launcherFor);
+  await processes.prepare(shareOf(plan, node?.name));
+  const cluster = node && await import("./cluster/cluster.ts");
+  return new Supervisor(plan, processes, {
+    ...options,
+    joinOthers: cluster && ((needs) => new cluster.Cluster(plan, node, needs)),
+  });
 }
 
 class Supervisor implements System {
@@ -58,6 +67,7 @@ class Supervisor implements System {
   readonly #life: Lifecycle;
   readonly #options: SupervisorOptions;
   readonly #processes: Processes;
+  readonly #cluster: Cluster | undefined;
   readonly #resources = new DisposableStack();
   #bootFailed = false;
   #bootOver = false;
@@ -65,19 +75,37 @@ class Supervisor implements System {
   #turn: Promise<unknown> = Promise.resolve();
   #updating = false;
 
-  constructor(plan: Plan, processes: Processes, options: SupervisorOptions) {
+  constructor(
+    plan: Plan,
+    processes: Processes,
+    options: SupervisorOptions & { joinOthers?(needs: ClusterNeeds): Cluster },
+  ) {
     this.#options = options;
     this.#processes = this.#resources.use(processes);
-    this.#registry = new Registry(plan);
+    this.#registry = new Registry(shareOf(plan, options.node?.name));
     this.#life = new Lifecycle(this.#registry, processes);
+    this.#cluster = this.#registry.others = options.joinOthers?.({
+      registry: this.#registry,
+      requests: this.#life.requests,
+      linkEntry: () => processes.linkEntry(),
+      refused: () => {
+        this.#bootFailed = true;
+        this.stop();
+      },
+    });
   }
 
   get plan(): Plan {
+    return this.#cluster?.plan ?? this.share;
+  }
+
+  get share(): Plan {
     return this.#registry.plan;
   }
 
   async boot(): Promise<void> {
     const registry = this.#registry;
+    if (this.#cluster && !registry.stopping) await this.#cluster.join();
     if (registry.stopping) return;
     this.#resources.defer(startWatchdog(registry.instances));
     const booting = registry.units.all().filter(({ dormant }) => !dormant);
@@ -119,6 +147,7 @@ class Supervisor implements System {
       await this.#turn;
       await stopInOrder(this.#life, STOPPING);
       await this.#life.spawning.tendSpares();
+      await this.#cluster?.leave();
       this.#resources.dispose();
       this.#booted.resolve(false);
       const mainFailed = registry.units.all().some(({ mainSucceeded }) => mainSucceeded === false);
@@ -127,23 +156,27 @@ class Supervisor implements System {
     await this.done;
   }
 
-  update(plan: Plan, { rerun }: UpdateOptions = {}): Promise<Changed> {
+  update(whole: Plan, { rerun }: UpdateOptions = {}): Promise<Changed> {
     return this.#inTurn(async () => {
-      const names = changedPds(this.plan, plan);
+      this.#cluster?.admit(whole);
+      const plan = shareOf(whole, this.#cluster?.node);
+      const names = changedPds(this.share, plan);
       const ended = rerun
-        ? [...relianceOf(this.plan)].filter(([name, used]) =>
+        ? [...relianceOf(this.share)].filter(([name, used]) =>
           this.#unit(name).finished && !used.isDisjointFrom(names)
         )
         : [];
       await this.#processes.prepare(plan);
-      return await this.#replace(plan, [...names, ...ended.map(([name]) => name)]);
+      const changed = await this.#replace(plan, [...names, ...ended.map(([name]) => name)]);
+      this.#cluster?.adopt(whole);
+      return changed;
     });
   }
 
   restart(name: string): Promise<Changed> {
     return this.#inTurn(() => {
       const { pd } = this.#ownUnit(name);
-      if (pd.name === name) return this.#replace(this.plan, [name]);
+      if (pd.name === name) return this.#replace(this.share, [name]);
       throw new Failure(`${name} is a part of PD ${pd.name}; restart that, or kill ${name}`);
     });
   }
@@ -154,7 +187,7 @@ class Supervisor implements System {
   }
 
   ps(): PdStatus[] {
-    return this.#registry.units.all().map((unit) => {
+    const own = this.#registry.units.all().map((unit) => {
       const { name, pd, status: state, instance, restarts, reason } = unit;
       const { pid = null, memory } = instance?.link.process ?? {};
       const spares = this.#life.spawning.sparesOf(unit);
@@ -162,8 +195,10 @@ class Supervisor implements System {
         ...{ name, pd: pd.name, state, pid, restarts, reason, memory },
         ...instance?.problem !== undefined && { problem: instance.problem },
         ...spares !== undefined && { spares },
+        ...this.#cluster && { node: this.#cluster.node },
       };
     });
+    return [...own, ...this.#cluster?.ps() ?? []];
   }
 
   model(): Promise<ModelState> {
@@ -171,7 +206,7 @@ class Supervisor implements System {
   }
 
   async stats(): Promise<ServerStats[]> {
-    const hosts = [...this.#registry.instances.values()]
+    const hosts = this.#registry.local()
       .filter(({ servers, unit }) => servers.size > 0 && !unit.held && unit.role.spawned !== "job");
     const answers = await Promise.all(hosts.map((host) => askInTime(host, { type: "stats" })));
     return hosts.flatMap(({ servers, unit }, index) =>
@@ -220,7 +255,7 @@ class Supervisor implements System {
   }
 
   async deleteSpace(server: string, space: string): Promise<void> {
-    const all = [...this.#registry.servers.values()].filter(({ plan }) => plan.name === server);
+    const all = this.#registry.local().flatMap((instance) => instance.server(server) ?? []);
     const found = all.flatMap(({ spaces }) => [...spaces.values()])
       .filter(({ name, type }) => (name ?? type) === space);
     if (found.length === 0) {
@@ -235,7 +270,7 @@ class Supervisor implements System {
 
   /** Whether every main has ended, in a system that ends with them. */
   #isDone(): boolean {
-    if (this.#updating || this.plan.stay) return false;
+    if (this.#updating || this.share.stay) return false;
     const mains = this.#registry.units.all().filter(({ main }) => main);
     return mains.length > 0 && mains.every(({ mainSucceeded }) => mainSucceeded !== undefined);
   }
@@ -249,7 +284,7 @@ class Supervisor implements System {
       );
       if (registry.stopping) throw new Failure(STOPPING);
       this.#updating = true;
-      return await change().finally(() => this.#processes.keepOnly(this.plan));
+      return await change().finally(() => this.#processes.keepOnly(this.share));
     });
     this.#turn = changed.catch(() => {}).then(() => {
       this.#updating = false;
@@ -260,7 +295,7 @@ class Supervisor implements System {
   }
 
   async #replace(plan: Plan, names: string[]): Promise<Changed> {
-    const [before, after] = [this.plan, plan].map(({ pds }) =>
+    const [before, after] = [this.share, plan].map(({ pds }) =>
       new Set(pds.map(({ name }) => name))
     );
     // There is nothing to go back to if none of the old ones ever ran.
@@ -287,6 +322,12 @@ class Supervisor implements System {
   #unit(name: string): Unit {
     const unit = this.#registry.units.get(name);
     if (unit) return unit;
+    const elsewhere = this.#cluster?.units().find((unit) =>
+      [unit.name, unit.pd.name].includes(name)
+    );
+    if (elsewhere) {
+      throw new Failure(`PD ${name} runs on node ${elsewhere.role.node}; ask that node`);
+    }
     const names = this.#registry.units.all().map(({ name }) => name).join(", ");
     throw new Failure(`no PD is named "${name}"; the PDs are: ${names}`);
   }

@@ -56,7 +56,7 @@ export type SystemEvent =
     | { event: "cleanup"; killed: string[]; deletedSpaces: string[] }
     | { event: "refusal"; server: string; client: string; what: string; rule: string; why: string }
     | { event: "output"; stream: "stdout" | "stderr"; line: string }
-    | { event: "notice"; level: "warning" | "error"; message: string }
+    | { event: "notice"; level: "info" | "warning" | "error"; message: string }
   );
 
 export interface OperatorCall {
@@ -88,6 +88,8 @@ export interface UpdateOptions {
 
 export interface System {
   readonly plan: Plan;
+  /** The part of the plan that runs on this node. */
+  readonly share: Plan;
   /** Settles when every PD that starts at boot is ready (`true`), or the boot has failed. */
   readonly booted: Promise<boolean>;
   /** Settles when the last process has gone: `true` unless the boot or a `main` failed. */

@@ -57,6 +57,8 @@ interface Role {
   worker?: { of: Unit; server: ServerPlan; number: number };
   /** It is an instance of a template, which runs code or a server plugin. */
   spawned?: "job" | "plugin";
+  /** It runs on this other node, and its instances here are shadows. */
+  node?: string;
 }
 
 /** A place for one process at a time: a PD, a client's copy, a worker or a template's instance. */
@@ -202,6 +204,11 @@ export class Instance {
     this.ending ??= ending;
     this.link.process.signal("SIGKILL");
   }
+}
+
+export function meet(one: Instance, other: Instance): void {
+  one.peers.add(other);
+  other.peers.add(one);
 }
 
 /** Records who is behind an id that a server is about to hear of. */

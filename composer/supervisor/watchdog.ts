@@ -15,7 +15,7 @@ export function startWatchdog(instances: ReadonlyMap<number, Instance>): () => v
 
 function look(instance: Instance): void {
   // One that is only waiting for what it uses owes nothing, nor does the application.
-  if (instance.phase === "loaded" || instance.unit.pd.embedded) return;
+  if (instance.unit.role.node || instance.phase === "loaded" || instance.unit.pd.embedded) return;
   const { startup, unresponsive } = instance.unit.pd.limits;
   // The tick during which the wait began does not count.
   const waited = (instance.waitedMs += TICK_MS) - TICK_MS;

@@ -83,7 +83,7 @@ function inWords(event: Exclude<SystemEvent, { event: "refusal" }>): [LogEntry["
     case "output":
       return [event.stream, event.line];
     case "notice":
-      return [event.level, event.message];
+      return [event.level === "info" ? "event" : event.level, event.message];
     case "denials": {
       const grants = event.grants.map(({ kind, entry }) => `${kind} ${entry}`);
       return ["warning", `it lacked: ${[...grants, ...event.impossible].join(", ")}`];

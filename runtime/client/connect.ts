@@ -51,7 +51,7 @@ async function openSession(domain: Domain, to: Address, terms: Terms): Promise<H
   const { connections: { routes }, deadUses } = domain;
   deadUses.connecting(to.rde);
   for (let attempt = 0;; attempt++) {
-    const cached = routes.get(to.rde);
+    const cached = routes.next(to.rde);
     const route = cached ?? await awaitWithin(terms.patience, routes.ask(to.rde));
     try {
       const hold = await openAt(domain, route, { protocol: to.protocol, terms });
@@ -61,7 +61,7 @@ async function openSession(domain: Domain, to: Address, terms: Terms): Promise<H
     } catch (error) {
       const { code, reason, unstarted } = error as CallError;
       if (code !== "SERVER_TERMINATED" && code !== "NOT_FOUND") throw error;
-      if (routes.get(to.rde) === route) routes.delete(to.rde);
+      if (routes.has(to.rde, route)) routes.delete(to.rde);
       // The route may have led to an instance that had already gone. The composer knows better.
       const stale = code === "NOT_FOUND"
         ? cached !== undefined && reason === NO_GRANT

@@ -7,7 +7,8 @@ const MAX_RETIRED = 1024;
 /** Where this PD's RDEs led. A route is only a cache: the server decides whether it still holds. */
 export class Routes {
   readonly #composer: ComposerLink;
-  readonly #known = new Map<string, Route>();
+  /** An RDE has several if its PD has copies on several nodes. */
+  readonly #known = new Map<string, Route[]>();
   readonly #asking = new Map<string, Promise<Route>>();
   /** The servers that are about to be replaced, each with the number of the notice that said so. */
   readonly #retired = new Map<number, number>();
@@ -20,12 +21,19 @@ export class Routes {
     this.#reprieved = reprieved;
   }
 
-  get(rde: string): Route | undefined {
-    return this.#known.get(rde);
+  /** Each of an RDE's routes takes its turn. */
+  next(rde: string): Route | undefined {
+    const routes = this.#known.get(rde);
+    if (routes && routes.length > 1) routes.push(routes.shift()!);
+    return routes?.[0];
+  }
+
+  has(rde: string, route: Route): boolean {
+    return this.#known.get(rde)?.includes(route) === true;
   }
 
   set(rde: string, route: Route): void {
-    this.#known.set(rde, route);
+    this.#known.set(rde, [route]);
   }
 
   delete(rde: string): void {
@@ -33,11 +41,13 @@ export class Routes {
   }
 
   leadTo(server: number): boolean {
-    return [...this.#known.values()].some((route) => route.server === server);
+    return [...this.#known.values()].flat().some((route) => route.server === server);
   }
 
   forget(server: number): void {
-    for (const [rde, route] of this.#known) if (route.server === server) this.#known.delete(rde);
+    for (const [rde, routes] of this.#known) {
+      if (routes.some((route) => route.server === server)) this.#known.delete(rde);
+    }
   }
 
   /** Asks the composer. The connects of a burst share one request. */
@@ -49,7 +59,7 @@ export class Routes {
         asking = this.#ask(rde).finally(() => this.#asking.delete(rde)),
       );
     }
-    return asking;
+    return asking.then((route) => this.next(rde) ?? route);
   }
 
   /** Until the composer names one of these servers again, no session opens there. */
@@ -71,15 +81,16 @@ export class Routes {
   async #ask(rde: string): Promise<Route> {
     for (;;) {
       const heard = this.#notices;
-      const { value: route } = await this.#composer.request("connect", { rde });
-      const notice = this.#retired.get(route.server) ?? 0;
+      const { value: { others = [], ...first } } = await this.#composer.request("connect", { rde });
+      const routes = [first, ...others];
+      const notices = routes.map(({ server }) => this.#retired.get(server) ?? 0);
       // The composer may have settled on this answer before it gave that notice.
-      if (notice > heard) continue;
+      if (notices.some((notice) => notice > heard)) continue;
       for (const [server, its] of this.#retired) {
-        if (its === notice && this.#retired.delete(server)) this.#reprieved(server);
+        if (notices.includes(its) && this.#retired.delete(server)) this.#reprieved(server);
       }
-      this.#known.set(rde, route);
-      return route;
+      this.#known.set(rde, routes);
+      return first;
     }
   }
 }

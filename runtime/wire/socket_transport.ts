@@ -46,7 +46,7 @@ export function socketTransport(source: { fd: number } | { handle: unknown }): T
 }
 
 /** A failed write would destroy the socket, and with it what the peer sent before it went. */
-function ignoreFailedWrites(socket: Socket): void {
+export function ignoreFailedWrites(socket: Socket): void {
   const write = socket._write.bind(socket);
   socket._write = (chunk, encoding, done) => write(chunk, encoding, () => done());
   socket._writev = undefined;

@@ -13,7 +13,12 @@ const sources = Object.entries(manifest.exports)
 const { imports } = json("deno.json");
 
 Deno.test("package.json ships and depends on exactly what the command imports", async () => {
-  const entries = ["bin/bulkhead.ts", "composer/cli/main.ts", "runtime/loader.ts"]
+  const entries = [
+    "bin/bulkhead.ts",
+    "composer/cli/main.ts",
+    "runtime/loader.ts",
+    "runtime/link/main.ts",
+  ]
     .concat(STANDARD_PLUGINS.map((name) => `plugins/${name}/server.ts`))
     .concat("composer/cli/start/build_composer.ts", sources.map(([, path]) => path))
     .map((path) => `import ${JSON.stringify(pathToFileURL(join(ROOT, path)))};`);

@@ -17,7 +17,7 @@ const TRUSTED = [
   ["schemas"],
 ];
 const UNTRUSTED = [
-  ["host"],
+  ["host", "runtime/link"],
   ["runtime"],
   ["runtime/job"],
   ["runtime/server"],

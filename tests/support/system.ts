@@ -33,21 +33,53 @@ export function systemFolder(description, files) {
   });
 }
 
+/** With this set, `run` and `up` put clients and servers on different nodes. */
+const ACROSS_NODES = Deno.env.has("TEST_ACROSS_NODES");
+
+async function acrossNodes(description, files, options) {
+  const { spread } = await import("./nodes.ts");
+  return await spread(description, (placed) => systemFolder(placed, files), options);
+}
+
 /** Runs a system to its end: `{ code, stdout, stderr, output }`. */
 export async function run(description, files, { env } = {}) {
+  if (ACROSS_NODES) {
+    await using nodes = await acrossNodes(description, files, { env });
+    return await nodes.result;
+  }
   using dir = systemFolder(description, files);
   return await bulkhead(["up", "system.yaml"], { cwd: dir.path, env });
 }
 
 /** Boots a system with `--stay`, and waits until it is up. Use it with `await using`. */
 export async function up(description, files, { env, flags = ["--stay"], wait = true, node } = {}) {
-  const dir = systemFolder(description, files);
+  const composer = ACROSS_NODES
+    ? await acrossNodes(description, files, { env, flags })
+    : startNode(systemFolder(description, files), { env, flags, node });
+  return await operated(composer, { wait });
+}
+
+/** Starts `up` in a folder, which goes with it unless it is `shared`. */
+export function startNode(dir, { env, flags = ["--stay"], node, shared = false }) {
   const onNode = node === undefined ? [] : ["--node", node];
   const composer = start(["up", "system.yaml", ...flags, ...onNode], { cwd: dir.path, env });
-  const { operate } = await import("../../composer/supervisor/operator_client.ts");
-  const ask = (request) => operate({ system: dir.join("system.yaml"), node }, request);
-  const system = Object.assign(Object.create(composer), {
+  return Object.assign(Object.create(composer), {
     dir,
+    async ask(request) {
+      const { operate } = await import("../../composer/supervisor/operator_client.ts");
+      return await operate({ system: dir.join("system.yaml"), node }, request);
+    },
+    async [Symbol.asyncDispose]() {
+      await composer[Symbol.asyncDispose]();
+      if (!shared) dir[Symbol.dispose]();
+    },
+  });
+}
+
+/** Adds the operator's commands to a composer that has been started. */
+export async function operated(composer, { wait = true } = {}) {
+  const { dir, ask } = composer;
+  const system = Object.assign(Object.create(composer), {
     /** Runs `bulkhead COMMAND system.yaml ARGS`. */
     cli: (command, ...args) => bulkhead([command, "system.yaml", ...args], { cwd: dir.path }),
     // These go straight to the operator's socket, which is quicker.
@@ -60,10 +92,6 @@ export async function up(description, files, { env, flags = ["--stay"], wait = t
       const reply = await ask({ command: "call", server, method, input });
       if (reply.ok) return reply.value;
       throw Object.assign(new Error(reply.message), { code: reply.code });
-    },
-    async [Symbol.asyncDispose]() {
-      await composer[Symbol.asyncDispose]();
-      dir[Symbol.dispose]();
     },
   });
   try {
