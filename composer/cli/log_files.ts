@@ -41,21 +41,21 @@ export class LogFiles implements LogStore, Disposable {
   }
 
   append(line: string): void {
-    if (this.#pending === "") queueMicrotask(() => this.#flush());
+    if (this.#pending === "") queueMicrotask(() => this.flush());
     this.#pending += line;
   }
 
   read(): string {
-    this.#flush();
+    this.flush();
     return [OLDER, NEWER].map((name) => readEntries(join(this.#folder, name)) ?? "").join("");
   }
 
   [Symbol.dispose](): void {
-    this.#flush();
+    this.flush();
   }
 
   /** The file is opened each time, so the log goes on after it is deleted or the disk was full. */
-  #flush(): void {
+  flush(): void {
     const lines = this.#pending;
     this.#pending = "";
     if (lines === "") return;

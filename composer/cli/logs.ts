@@ -1,6 +1,9 @@
 import { parseDuration } from "../../schemas/quantities.ts";
 import { UsageError } from "../base/errors.ts";
 import { kindOnDisk } from "../base/paths.ts";
+import { printable } from "../base/printable.ts";
+import { readText } from "../description/read_text.ts";
+import { follow } from "../description/tree.ts";
 import { answerLines, NotRunning } from "../supervisor/operator_client.ts";
 import type { Target } from "../supervisor/running_systems.ts";
 import { type Arguments, type Command, DEFAULT_FILE, NODE_FLAG, targetOf } from "./command.ts";
@@ -26,9 +29,12 @@ export default {
       ? [DEFAULT_FILE, first]
       : [first, second];
     const [tail, since] = [tailOf(args), sinceOf(args)];
+    let isMentioned = false;
     const show = (line: string): string | undefined => {
       const entry = parseEntry(line);
-      if (!entry || entry.time < since || pd !== undefined && !concerns(entry, pd)) return;
+      if (!entry || pd !== undefined && !concerns(entry, pd)) return;
+      isMentioned = true;
+      if (entry.time < since) return;
       if (args.has("json")) return jsonLine(entry).text;
       const text = textLine(entry)?.text;
       return text && `${new Date(entry.time).toISOString()} ${text}`;
@@ -40,6 +46,9 @@ export default {
       const text = show(next.value);
       if (text) earlier.push(text);
     }
+    if (pd !== undefined && !isMentioned) {
+      console.error("%s", printable(`warning: the log has nothing of a PD named "${pd}"`));
+    }
     if (!await print(earlier.slice(Math.max(0, earlier.length - tail)))) return 0;
     for await (const line of lines) {
       const text = show(line!);
@@ -50,9 +59,9 @@ export default {
 } satisfies Command;
 
 /** The lines so far, then `undefined`, and then those that follow. */
-async function* linesOf(system: Target, follow: boolean): AsyncGenerator<string | undefined> {
+async function* linesOf(system: Target, lasting: boolean): AsyncGenerator<string | undefined> {
   try {
-    for await (const line of answerLines(system, { command: "logs", follow })) {
+    for await (const line of answerLines(system, { command: "logs", follow: lasting })) {
       yield line === "{}" ? undefined : line;
     }
   } catch (error) {
@@ -79,11 +88,9 @@ function concerns(entry: LogEntry, pd: string): boolean {
 
 async function isDeclared(word: string): Promise<boolean> {
   if (word === DEFAULT_FILE || kindOnDisk(DEFAULT_FILE) !== "file") return false;
-  const { parseDocument } = await import("yaml");
-  const { pds } = Object(
-    parseDocument(Deno.readTextFileSync(DEFAULT_FILE), { merge: true }).toJS(),
-  );
-  return Object.hasOwn(Object(pds), word.replace(/@.*|\/.*#\d+$/, ""));
+  const { parseYaml } = await import("../description/parse_yaml.ts");
+  const { root } = parseYaml(readText(DEFAULT_FILE).text);
+  return root !== undefined && follow(root, ["pds", word.replace(/@.*|\/.*#\d+$/, "")]).found;
 }
 
 function tailOf(args: Arguments): number {

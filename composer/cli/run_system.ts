@@ -61,7 +61,10 @@ export async function runSystem(checked: CheckResult, options: RunOptions): Prom
   using files = detached
     ? await LogFiles.of({ name: plan.name, file: plan.file, given, node: node?.name })
     : undefined;
-  if (files) journal.store = files;
+  if (files) {
+    journal.store = files;
+    keepLastWords(log, files);
+  }
   const stdio = plan.pds.some(({ stdio }) => stdio);
   log.keepIn(journal);
   if (stdio || detached) log.leaveStdout();
@@ -94,6 +97,16 @@ export async function runSystem(checked: CheckResult, options: RunOptions): Prom
   await ui?.close();
   await log.finish(toldToStop.promise);
   return await filter?.status ?? (succeeded ? 0 : 1);
+}
+
+/** Nobody reads the standard error of a detached composer, should it crash. */
+function keepLastWords(log: Log, files: LogFiles): void {
+  const keep = (error: unknown): void => {
+    log.say(`the composer has crashed: ${Deno.inspect(error)}`);
+    files.flush();
+  };
+  addEventListener("error", ({ error }) => keep(error));
+  addEventListener("unhandledrejection", ({ reason }) => keep(reason));
 }
 
 /** Puts the outcome of an operator's command in the log too. */

@@ -131,7 +131,7 @@ function offer(registry: Registry, from: Instance, note: Note<"offer">): void {
   } else {
     const given = from.directory.get(note.rde);
     const rde = given?.delegate
-      ? { server: given.server, space: given.space, delegate: false }
+      ? { server: given.server, space: given.space, delegate: false, giver: from.unit.pd.name }
       : undefined;
     from.offers.set(note.ticket, { to, rde });
   }

@@ -20,5 +20,7 @@ function essenceOf(pd: PdPlan, { folder, capabilities }: Plan): string {
   // An instance has some of its template's capabilities, so their union does not say enough.
   const parts = pd.template &&
     capabilities.filter(({ name }) => pd.identity.capabilities.includes(name));
-  return JSON.stringify([pd, parts, pd.embedded || folder]);
+  // The working folder makes no difference to a PD that can use no file.
+  const usesFiles = Object.keys(pd.permissions).some((kind) => !/^(net|env|sys)$/.test(kind));
+  return JSON.stringify([pd, parts, usesFiles && !pd.embedded && folder]);
 }

@@ -1,6 +1,7 @@
 /** What a PD may ask of the composer. This is where the right to a channel is decided. */
 import type { PdRequest, PdState, Route } from "../../schemas/control.ts";
 import { LIMITS } from "../../schemas/limits.ts";
+import type { Plan } from "../plan/plan.ts";
 import { launcher } from "../sandbox/choose_launcher.ts";
 import { type Answer, RequestError } from "../sandbox/pd_link.ts";
 import { type Instance, type LiveServer, meet, nameClient, type Rde, type Unit } from "./unit.ts";
@@ -189,6 +190,18 @@ export class Requests {
     const name = `${prefix}${this.#registry.nextId()}`;
     to.directory.set(name, { ...rde, name });
     return name;
+  }
+
+  /** Takes back each delegated RDE that its giver could not delegate under this plan. */
+  revokeDelegated({ pds }: Plan): void {
+    for (const holder of this.#registry.instances.values()) {
+      for (const { name, server, space, giver } of holder.directory.values()) {
+        const stands = giver === undefined ||
+          pds.find((pd) => pd.name === giver)?.rdes
+            .some((rde) => rde.delegate && rde.server === server && rde.space === space);
+        if (!stands) this.#drop(holder, name);
+      }
+    }
   }
 
   #drop(from: Instance, name: string): void {

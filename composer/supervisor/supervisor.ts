@@ -169,6 +169,7 @@ class Supervisor implements System {
       await this.#processes.prepare(plan);
       const changed = await this.#replace(plan, [...names, ...ended.map(([name]) => name)]);
       this.#cluster?.adopt(whole);
+      this.#life.requests.revokeDelegated(whole);
       return changed;
     });
   }

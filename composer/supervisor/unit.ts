@@ -37,6 +37,8 @@ export interface Rde {
   delegate: boolean;
   /** An endpoint leads to one run of its server, and goes when that does. */
   endpoint?: LiveServer;
+  /** The PD that delegated it. */
+  giver?: string;
   /** It leads to a child that the PD spawned. It is not listed, and makes no dependent. */
   child?: boolean;
   /** The server that was last told of it, and the number that it knows it by. */

@@ -139,3 +139,35 @@ Deno.test("replacing PDs", async (t) => {
     for (const pid of running) assert.throws(() => Deno.statSync(`/proc/${pid}`));
   });
 });
+
+Deno.test("a reload takes back an RDE that may no longer be delegated", async () => {
+  const describe = (delegate) => ({
+    pds: {
+      back: {},
+      keeper: {},
+      giver: { rdes: { word: { server: "back", delegate }, keep: "keeper" } },
+    },
+    servers: {
+      back: { pd: "back", plugin: "./back.ts", config: "one" },
+      keeper: { pd: "keeper", plugin: "./keeper.ts" },
+      giver: { pd: "giver", plugin: "./giver.ts" },
+    },
+  });
+  await using system = await up(describe(true), {
+    ...files,
+    "protocol.ts": `${files["protocol.ts"]}
+      export const keep = defineProtocol({ name: "keep", version: "1.0", methods: { take: { input: rdeOf(word) }, use: { output: z.string() } } });`,
+    "keeper.ts":
+      `let kept; export default defineServer({ provides: { keep }, init: () => ({ keep: () => ({
+      take: (rde) => void (kept = rde), use: () => kept.connect().then(() => "open", ({ code }) => code) }) }) });`,
+    "giver.ts":
+      `export default defineServer({ provides: { word }, uses: { word, keep }, async init({ rdes }) {
+      await (await rdes.keep.connect()).take(rdes.word).catch(() => {});
+      return { word: () => ({ get: () => "", slow: () => "" }) };
+    } });`,
+  });
+  assert.equal(await system.call("keeper", "use"), "open");
+  system.dir.write("system.yaml", JSON.stringify({ version: 1, name: "test", ...describe(false) }));
+  assert.equal((await system.cli("reload")).stdout, "replaced giver\n");
+  assert.equal(await system.call("keeper", "use"), "NOT_FOUND");
+});
