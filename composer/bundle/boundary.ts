@@ -4,6 +4,7 @@
  */
 import { basename, dirname, relative } from "node:path";
 import { isWithin, upwardFrom } from "../base/paths.ts";
+import type { BuildPlan } from "../plan/plan.ts";
 import { BundleError } from "./problem.ts";
 
 export interface Boundary {
@@ -18,6 +19,8 @@ export interface Boundary {
   readable?: string[] | true;
   /** For a spawned plugin: the folders of every customer's plugins, and the packages it may import. */
   template?: { plugins: string[]; imports: string[] };
+  /** The build that the description lies in. */
+  build?: BuildPlan;
 }
 
 /** A file that a bundle asks for. */
@@ -105,6 +108,15 @@ export function judgeBy(boundary: Boundary, entry: string | undefined): Judge {
 /** The subfolder of `plugins` that a plugin lies in, or the file alone if it lies in none. */
 export function homeOfPlugin(entry: string, plugins: string[]): string {
   return upwardFrom(entry).find((path) => plugins.includes(dirname(path))) ?? entry;
+}
+
+/** What names a bundle's fetched packages in the build whose top is, or stands for, `root`. */
+export function fetchKeyOf(
+  { entry, boundary: { template } }: { entry: string; boundary: Boundary },
+  root: string,
+): string {
+  if (template) return `imports ${template.imports.join(" ")}`;
+  return entry.startsWith("/") ? `./${relative(root, entry)}` : entry;
 }
 
 /** The paths that a PD must not read although they lie in a package that it may read. */

@@ -2,11 +2,12 @@
 import { basename, dirname, join } from "node:path";
 import { isWithin } from "../base/paths.ts";
 import { ownFile, ROOT } from "../base/root.ts";
-import { type Boundary, homeOfPlugin, judgeBy, type Take } from "./boundary.ts";
+import type { FetchedGraph } from "../plan/plan.ts";
+import { type Boundary, fetchKeyOf, homeOfPlugin, judgeBy, type Take } from "./boundary.ts";
 import { storeBundle } from "./bundle_cache.ts";
 import { compile, type Compiled } from "./compile.ts";
 import { textAt } from "./config_file.ts";
-import { type Fetched, fetchPackages } from "./fetch_packages.ts";
+import { asGraph, type Fetched, fetchPackages, fromGraph } from "./fetch_packages.ts";
 import { findEntry } from "./find_entry.ts";
 import { surveyPackages } from "./installed.ts";
 import { lockFor } from "./lock_file.ts";
@@ -26,6 +27,8 @@ export interface Job {
   /** It is a PD's `main`, and no server's plugin. */
   main?: boolean;
   progress?(step: string): void;
+  /** It is for a build, which leaves out `devDependencies` that nothing imports. */
+  forBuild?: unknown;
 }
 
 export interface Recipe {
@@ -34,6 +37,7 @@ export interface Recipe {
   packages: string[];
   definesMain: boolean;
   survey?: Survey;
+  fetched: FetchedGraph;
   /** The real path of the entry, if that is one of the user's files. */
   entry?: string;
   takes: Take[];
@@ -84,7 +88,15 @@ export async function build(job: Job): Promise<Outcome> {
     const allowed = finished.around.allowed?.values() ?? [];
     const packages = packageNames([...bundled, ...imported.values(), ...allowed]);
     const files = usersFiles(common.takes, common.observations);
-    return { ...common, hash, files, packages, survey, definesMain: compiled.definesMain };
+    return {
+      ...common,
+      hash,
+      files,
+      packages,
+      survey,
+      definesMain: compiled.definesMain,
+      fetched: asGraph(fetched),
+    };
   } catch (error) {
     if (!(error instanceof BundleError)) throw error;
     const problems = [{ code: error.code, message: error.message, hint: error.hint }];
@@ -101,7 +113,10 @@ async function compileFully(job: Job, observer: Observer): Promise<Finished> {
   const { entry, boundary, main = false, progress } = job;
   const isProgram = boundary.readable !== undefined || (main && entry.startsWith("npm:"));
   let tree: FromTree | undefined = isProgram ? { bundled: new Set() } : undefined;
-  let fetched: Fetched = { requested: new Map(), all: [] };
+  const build = entry.startsWith("std:") ? undefined : boundary.build;
+  let fetched: Fetched = build
+    ? fromGraph(build.fetched[fetchKeyOf(job, build.root)], build.root)
+    : { requested: new Map(), all: [] };
   const globbed = new Set<string>();
   const imported = new Map<string, Package>();
   for (;;) {
@@ -148,7 +163,7 @@ function allowedBy(
   }));
 }
 
-function surveyOf({ entry, boundary }: Job, finished: Finished): Survey | undefined {
+function surveyOf({ entry, boundary, forBuild }: Job, finished: Finished): Survey | undefined {
   const { compiled: { graph }, source, around, tree, imported } = finished;
   if (around.allowed) {
     const written = boundary.template!.imports.map((specifier): [string, Package] => {
@@ -159,7 +174,8 @@ function surveyOf({ entry, boundary }: Job, finished: Finished): Survey | undefi
     return surveyPackages({ named, imported: [], loaded: true }, around);
   }
   if (source.own) return;
-  const listed = around.packages.listed(dirname(usersEntry(entry, source) ?? boundary.description));
+  const from = dirname(usersEntry(entry, source) ?? boundary.description);
+  const listed = around.packages.listed(from, { dev: !forBuild });
   const all = new Map([...listed, ...graph.named]);
   return surveyPackages({
     named: [...all].sort(([a], [b]) => a < b ? -1 : 1),
@@ -169,17 +185,25 @@ function surveyOf({ entry, boundary }: Job, finished: Finished): Survey | undefi
   }, around);
 }
 
-/** A customer's project files and `node_modules` have no say in what their plugin's imports mean. */
+/**
+ * A customer's project files and `node_modules` have no say in what their plugin's imports mean, and
+ * nor have those above a build.
+ */
 function ignoredBy({ entry, boundary }: Job): ((path: string) => boolean) | undefined {
-  const { template, description } = boundary;
-  if (!template) return;
-  const folders = [homeOfPlugin(entry, template.plugins), ...template.plugins]
+  const { template, description, build } = boundary;
+  if (entry.startsWith("std:") || (!template && !build)) return;
+  const customers = (template ? [homeOfPlugin(entry, template.plugins), ...template.plugins] : [])
     .filter((folder) => !isWithin(description, folder));
-  return (path) =>
-    folders.some((folder) =>
-      isWithin(path, folder) && (/\/node_modules(\/|$)/.test(path.slice(folder.length)) ||
-        /^(deno\.(jsonc?|lock)|(package|tsconfig)\.json)$/.test(basename(path)))
+  return (path) => {
+    const isSetting = /^(deno\.(jsonc?|lock)|(package|tsconfig)\.json|node_modules)$/.test(
+      basename(path),
     );
+    const isAbove = build && !isWithin(path, build.root) && isWithin(build.root, dirname(path));
+    return (isSetting && isAbove === true) ||
+      customers.some((folder) =>
+        isWithin(path, folder) && (isSetting || path.includes("/node_modules/", folder.length))
+      );
+  };
 }
 
 /** A package names its own entry, so that entry's folder earns it nothing. */

@@ -17,6 +17,17 @@ import { loadRecipe, storeRecipe } from "./recipes.ts";
 
 export type { Boundary, BundleProblem };
 
+export interface BundleOptions extends Pick<Job, "main" | "progress"> {
+  /** Hears of all that went into the bundle. */
+  forBuild?(made: Made): void;
+}
+
+export interface Made {
+  job: Job;
+  recipe: Recipe;
+  bundle: Bundle;
+}
+
 /** For an entry that is Bulkhead's own. */
 export const NO_BOUNDARY: Boundary = { description: "/", sources: [], forbidden: [] };
 
@@ -51,12 +62,23 @@ let calls = 0;
 export function bundle(
   entry: string,
   boundary: Boundary,
-  options: Pick<Job, "main" | "progress"> = {},
+  options: BundleOptions = {},
 ): Promise<Result> {
   // Which package a name means depends on the project around the description.
   const inProject = /^(npm|jsr):/.test(entry) || boundary.template;
-  const kind = [options.main === true, boundary.readable !== undefined, boundary.template];
-  const key = JSON.stringify([ROOT, entry, inProject ? dirname(boundary.description) : "", kind]);
+  const kind = [
+    options.main === true,
+    boundary.readable !== undefined,
+    boundary.template,
+    !options.forBuild,
+  ];
+  const key = JSON.stringify([
+    ROOT,
+    entry,
+    entry.startsWith("std:") || boundary.build,
+    inProject ? dirname(boundary.description) : "",
+    kind,
+  ]);
   const slot = slots.get(key) ?? { key, turn: Promise.resolve() };
   slots.delete(key);
   slots.set(key, slot);
@@ -89,7 +111,7 @@ async function ownBundle(entry: string): Promise<Bundle> {
   throw new Failure(`cannot bundle Bulkhead's runtime: ${file}:${line}: ${message}`);
 }
 
-interface Request extends Job {
+interface Request extends Omit<Job, "forBuild">, BundleOptions {
   calledAt: number;
 }
 
@@ -140,18 +162,18 @@ async function applies(known: Known, { boundary, calledAt }: Request): Promise<b
   return true;
 }
 
-async function resultOf(outcome: Outcome, { boundary }: Request): Promise<Result | undefined> {
+async function resultOf(outcome: Outcome, request: Request): Promise<Result | undefined> {
   const consulted = consultedBy(outcome);
   if ("problems" in outcome) return { ok: false, problems: outcome.problems, consulted };
   const { hash, files, packages, definesMain, survey } = outcome;
   const path = await verifiedBundle(hash);
   if (!path) return;
-  const installed = survey && { installed: await withinBoundary(survey, boundary) };
-  return {
-    ok: true,
-    bundle: { path, hash, files, packages, definesMain, ...installed },
-    consulted,
-  };
+  const installed = survey && { installed: await withinBoundary(survey, request.boundary) };
+  const bundle = { path, hash, files, packages, definesMain, ...installed };
+  if (!request.entry.startsWith("std:")) {
+    request.forBuild?.({ job: request, recipe: outcome, bundle });
+  }
+  return { ok: true, bundle, consulted };
 }
 
 const consultedPaths = new WeakMap<Outcome, string[]>();

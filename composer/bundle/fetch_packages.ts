@@ -1,6 +1,8 @@
 /** Has Deno resolve and download npm packages into its own cache. That runs no install script. */
+import { join } from "node:path";
 import { stripVTControlCharacters } from "node:util";
 import { kindOnDisk } from "../base/paths.ts";
+import type { FetchedGraph } from "../plan/plan.ts";
 import type { Lock } from "./lock_file.ts";
 import { BundleError } from "./problem.ts";
 import { runDeno } from "./run_deno.ts";
@@ -16,6 +18,8 @@ export interface Fetched {
   /** The answer to each `npm:NAME@RANGE` that was asked for. */
   requested: Map<string, FetchedPackage | BundleError>;
   all: FetchedPackage[];
+  /** They are a build's, and no more can be had. */
+  closed?: true;
 }
 
 interface Graph {
@@ -61,7 +65,38 @@ export async function fetchPackages(specifiers: string[], options: Options): Pro
     const found = byId.get(moduleOf(specifier)?.npmPackage ?? "");
     return [specifier, found ?? failed(specifier, "it is not for this platform")];
   }));
-  return { requested, all: [...byId.values()] };
+  // The graph also has every other package of the lock file.
+  const all = new Set(
+    requested.values().flatMap((each) => each instanceof BundleError ? [] : [each]),
+  );
+  for (const { dependencies } of all) dependencies.forEach((each) => all.add(each));
+  return { requested, all: [...all] };
+}
+
+export function asGraph({ requested, all }: Fetched): FetchedGraph {
+  const answered = requested.entries()
+    .flatMap(([specifier, answer]) =>
+      answer instanceof BundleError ? [] : [[specifier, answer.root]]
+    );
+  return {
+    requested: Object.fromEntries(answered),
+    all: all.map((each) => ({ ...each, dependencies: each.dependencies.map(({ root }) => root) })),
+  };
+}
+
+/** The packages that the build in `folder` holds. */
+export function fromGraph(graph: FetchedGraph | undefined, folder: string): Fetched {
+  const { requested = {}, all = [] } = graph ?? {};
+  const byRoot = new Map<string, FetchedPackage>(
+    all.map((each) => [each.root, { ...each, root: join(folder, each.root), dependencies: [] }]),
+  );
+  for (const { root, dependencies } of all) {
+    byRoot.get(root)!.dependencies = dependencies.map((each) => byRoot.get(each)!);
+  }
+  const answers = Object.entries(requested).map(([name, root]) =>
+    [name, byRoot.get(root)!] as const
+  );
+  return { requested: new Map(answers), all: [...byRoot.values()], closed: true };
 }
 
 /** The module graph of a file that imports them all, or why there is none. */

@@ -133,7 +133,7 @@ export async function stampIfContent(
 }
 
 /** Changes with every write, since no program can set `ctime`. It is "" while that is unsure. */
-function stampOf({ ctime, mtime, size, ino }: Deno.FileInfo): string {
+export function stampOf({ ctime, mtime, size, ino }: Deno.FileInfo): string {
   if (!ctime || Date.now() - ctime.getTime() < TICK_MS) return "";
   return `${ino}:${size}:${ctime.getTime()}:${mtime?.getTime()}`;
 }

@@ -97,9 +97,9 @@ export class Packages {
   }
 
   /** The installed packages that the nearest `package.json` lists, by name. */
-  listed(from: string): [name: string, Package][] {
+  listed(from: string, { dev }: { dev: boolean }): [name: string, Package][] {
     const project = nearestConfig(this.#observer, { names: ["package.json"], from });
-    const names = dependencyNames(project?.config ?? {}, { dev: true });
+    const names = dependencyNames(project?.config ?? {}, { dev });
     return this.#named(names, (name) => this.#installed(name, project!.folder));
   }
 
@@ -168,8 +168,14 @@ export class Packages {
     // An `npm:` specifier holds no spaces, so of "1 || 2" and ">=1 <3" only a part can be asked.
     const simple = range?.replace(/^.*\|\|/, "").trim().replace(/^.* (<\S+)$/, "$1");
     const specifier = `npm:${name}${simple ? `@${simple}` : ""}`;
-    this.wanted.add(specifier);
     const answer = this.#fetched.requested.get(specifier);
+    if (!answer && this.#fetched.closed) {
+      // It was the zod of the Bulkhead that made the build.
+      if (name === "zod") return this.zod;
+      const hint = "change the sources, and build again";
+      throw new BundleError("package-unavailable", `the build does not hold ${specifier}`, hint);
+    }
+    this.wanted.add(specifier);
     if (answer instanceof BundleError) throw answer;
     return answer ? this.#at(answer.root) : "pending";
   }

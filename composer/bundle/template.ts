@@ -4,7 +4,13 @@ import { isWithin, kindOnDisk, realPath, upwardFrom } from "../base/paths.ts";
 import { ownFile } from "../base/root.ts";
 import type { Bundle, PdPlan, Plan } from "../plan/plan.ts";
 import { homeOfPlugin } from "./boundary.ts";
-import { type Boundary, bundle, type BundleProblem, NO_BOUNDARY } from "./bundle.ts";
+import {
+  type Boundary,
+  bundle,
+  type BundleOptions,
+  type BundleProblem,
+  NO_BOUNDARY,
+} from "./bundle.ts";
 import { OWN_MODULES, ZOD } from "./own_files.ts";
 
 type Imports = { ok: true; bundles: Bundle[] } | { ok: false; problems: BundleProblem[] };
@@ -16,12 +22,12 @@ type Plugin =
 /** A PD that is given these bundles can import the SDK, zod and the template's `imports` by name. */
 export async function bundleImports(
   boundary: Boundary & Required<Pick<Boundary, "template">>,
-  progress?: (step: string) => void,
+  options: BundleOptions,
 ): Promise<Imports> {
   const names = ["zod", ...OWN_MODULES.keys()];
   const results = await Promise.all([
     // The template's packages come with this one.
-    bundle(ZOD, boundary, { progress }),
+    bundle(ZOD, boundary, options),
     ...OWN_MODULES.values().map((path) => bundle(ownFile(path), NO_BOUNDARY)),
   ]);
   const bundles: Bundle[] = [];
@@ -53,6 +59,7 @@ export async function bundlePlugin(plugin: string, plan: Plan, template: PdPlan)
     forbidden,
     secrets: plan.secretFiles?.map(({ path }) => path),
     template: { plugins, imports },
+    build: plan.build,
   });
   if (result.ok) return result;
   const [{ code, message, hint, file, line, column }] = result.problems;

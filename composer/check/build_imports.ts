@@ -1,7 +1,7 @@
 /** Finds the packages that each template's instances may import. */
 import { resolve } from "node:path";
 import { realPath } from "../base/paths.ts";
-import type { Boundary, BundleProblem } from "../bundle/bundle.ts";
+import type { Boundary, BundleOptions, BundleProblem } from "../bundle/bundle.ts";
 import type { Bundle } from "../plan/plan.ts";
 import type { Subject } from "./subject.ts";
 
@@ -11,7 +11,7 @@ export type TemplateImports = Map<string, { bundles?: Bundle[]; problems?: Bundl
 export async function buildImports(
   { description, folder, damage }: Subject,
   boundaryOf: (pds: string[]) => Boundary,
-  progress?: (step: string) => void,
+  options: BundleOptions,
 ): Promise<TemplateImports> {
   const built: TemplateImports = new Map();
   for (const [name, pd] of description.pds) {
@@ -19,7 +19,7 @@ export async function buildImports(
     const { bundleImports } = await import("../bundle/template.ts");
     const plugins = pd.plugins.map((path) => realPath(resolve(folder, path)));
     const template = { plugins, imports: [...new Set(pd.imports)] };
-    built.set(name, await bundleImports({ ...boundaryOf([name]), template }, progress));
+    built.set(name, await bundleImports({ ...boundaryOf([name]), template }, options));
   }
   return built;
 }

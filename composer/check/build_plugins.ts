@@ -1,7 +1,13 @@
 /** Bundles and describes every main and server. Each distinct entry is done once. */
 import { resolve } from "node:path";
 import type { ConfigIssue, Manifest } from "../../schemas/manifest.ts";
-import { type Boundary, bundle, bundleGlobalFetch, type BundleProblem } from "../bundle/bundle.ts";
+import {
+  type Boundary,
+  bundle,
+  bundleGlobalFetch,
+  type BundleOptions,
+  type BundleProblem,
+} from "../bundle/bundle.ts";
 import { STANDARD_PLUGINS } from "../bundle/standard_plugins.ts";
 import type { Path } from "../description/tree.ts";
 import { permissionsOf } from "../description/grants.ts";
@@ -64,7 +70,9 @@ export interface Application {
 
 export async function buildPlugins(
   subject: Subject,
-  { progress, application }: { progress?: Progress; application?: Application },
+  { progress, application, forBuild }: Pick<BundleOptions, "progress" | "forBuild"> & {
+    application?: Application;
+  },
 ): Promise<Built> {
   const plugins = [...listPlugins(subject)];
   const hasStdio = ({ pd }: Plugin) => subject.description.pds.get(pd)?.stdio === true;
@@ -77,7 +85,13 @@ export async function buildPlugins(
   const forbiddenTo = forbiddenPaths(subject);
   const secrets = subject.secretFiles.map(({ path }) => path);
   const boundaryOf = (pds: string[]): Boundary => (
-    { description: subject.file, sources, forbidden: forbiddenTo(pds), secrets }
+    {
+      description: subject.file,
+      sources,
+      forbidden: forbiddenTo(pds),
+      secrets,
+      build: subject.build,
+    }
   );
   let finished = 0;
   const report = () => progress?.(`bundling plugins (${finished} of ${byEntry.size})`);
@@ -86,7 +100,7 @@ export async function buildPlugins(
     const boundary = boundaryOf(users.map(({ pd }) => pd));
     if (hasStdio(users[0])) boundary.readable = grantsOf(subject, users[0]).read ?? [];
     const main = users.every(({ role }) => role === "main");
-    const result = await bundle(users[0].entry, boundary, { main, progress });
+    const result = await bundle(users[0].entry, boundary, { main, progress, forBuild });
     users[0].consulted = result.consulted;
     if (result.ok) await learn(result.bundle, users, subject);
     else users[0].bundleProblems = result.problems;
@@ -99,7 +113,7 @@ export async function buildPlugins(
   return {
     ...subject,
     application,
-    imports: await buildImports(subject, boundaryOf, progress),
+    imports: await buildImports(subject, boundaryOf, { progress, forBuild }),
     globalFetch: routesFetch ? await bundleGlobalFetch() : undefined,
     plugins,
     served: new Map(servers.map((plugin) => [plugin.name, plugin])),

@@ -1,7 +1,11 @@
 /** The pipeline from a file to a plan: read, validate, bundle, describe. */
 import { dirname, isAbsolute, resolve } from "node:path";
+import { descriptionAt, openBuild } from "../bundle/build_folder.ts";
+import type { BundleOptions } from "../bundle/bundle.ts";
+import { BundleError } from "../bundle/problem.ts";
 import type { Finding } from "../description/finding.ts";
 import { elsewhere } from "../description/placement.ts";
+import { FILE_START } from "../description/problem.ts";
 import { type Document, readDescription } from "../description/read_description.ts";
 import { asText, readText } from "../description/read_text.ts";
 import type { Values, Variables } from "../description/variables.ts";
@@ -36,6 +40,7 @@ export interface CheckOptions {
   object?: object;
   /** Set if an application is about to embed the system. */
   application?: Application;
+  forBuild?: BundleOptions["forBuild"];
 }
 
 export interface CheckResult {
@@ -49,10 +54,23 @@ export interface CheckResult {
 }
 
 /** Does everything short of booting, and reports every problem that it can find. */
-export async function checkSystem(file: string, options: CheckOptions = {}): Promise<CheckResult> {
+export async function checkSystem(given: string, options: CheckOptions = {}): Promise<CheckResult> {
+  const file = descriptionAt(given);
   const { variables = new Map(Object.entries(Deno.env.toObject())), object, node, withoutSecrets } =
     options;
   const path = realPath(resolve(options.standsFor ?? file));
+  const build = await openBuild(path).catch((error) => {
+    if (error instanceof BundleError) return error;
+    throw error;
+  });
+  if (build instanceof BundleError) {
+    const { code, message, hint } = build;
+    const source = { file, lines: new Lines("") };
+    const diagnostics = [
+      locateProblem({ code, message, hint: hint!, span: FILE_START }, source),
+    ];
+    return { diagnostics, files: [path] };
+  }
   const { text, problem } = object ? asText(object) : readText(file);
   const source = { file, lines: new Lines(text) };
   if (problem) return { diagnostics: [locateProblem(problem, source)], files: [path] };
@@ -66,7 +84,7 @@ export async function checkSystem(file: string, options: CheckOptions = {}): Pro
   const unreadable = problems.map((problem) => locateProblem(problem, source));
   if (!document) return { diagnostics: arrange(unreadable, file), files: [path] };
 
-  const built = await buildPlugins(subjectOf(document, path, options), options);
+  const built = await buildPlugins(subjectOf(document, path, { ...options, build }), options);
   await runConfigHooks(built);
   const broken = RULES.flatMap((rule) => [...rule(built)])
     .filter(({ at }) => !document.damage.covers(at) && !isElsewhere(at));

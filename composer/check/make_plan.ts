@@ -31,6 +31,7 @@ export function makePlan(built: Built): Plan {
     pds: [...pds.keys()].map((name) => planPd(built, name, untrusted)),
     ...built.description.cluster && { cluster: planCluster(built) },
     ...built.secretFiles.length > 0 && { secretFiles: built.secretFiles },
+    ...built.build && { build: built.build },
     masks: masksOf(built.fills.filter(isShown), folder),
   };
 }

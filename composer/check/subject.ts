@@ -1,7 +1,7 @@
 import { dirname, resolve } from "node:path";
 import { concealer } from "../base/concealer.ts";
 import { realPath } from "../base/paths.ts";
-import type { SecretFile } from "../plan/plan.ts";
+import type { BuildPlan, SecretFile } from "../plan/plan.ts";
 import { masksOf } from "../description/masks.ts";
 import type { Finding } from "../description/finding.ts";
 import type { Document } from "../description/read_description.ts";
@@ -18,6 +18,8 @@ export interface Subject extends Document {
   /** The node that it is checked for, and the file of its credentials. */
   node?: string;
   credentials?: string;
+  /** The build that it lies in. */
+  build?: BuildPlan;
   grants: Grant[];
   /** By granted `read` or `write` path. */
   scans: Map<string, LinkScan>;
@@ -44,7 +46,8 @@ export type Rule<Input = Subject> = (input: Input) => Iterable<Finding>;
 export function subjectOf(
   document: Document,
   file: string,
-  { envFiles = [], node, credentials }: {
+  { envFiles = [], node, credentials, build }: {
+    build?: BuildPlan;
     envFiles?: string[];
     node?: string;
     credentials?: string;
@@ -62,6 +65,7 @@ export function subjectOf(
     file,
     folder,
     node,
+    build,
     credentials: credentials && resolve(credentials),
     grants,
     scans: scanLinks(grants.filter(isFileGrant).map(({ path }) => path)),

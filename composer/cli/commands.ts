@@ -11,6 +11,7 @@ export const COMMANDS = new Map<string, Entry>(Object.entries({
   up: { summary: "Check, bundle and boot a system", load: () => import("./up.ts") },
   run: { summary: "Run one program in a sandbox", load: () => import("./run.ts") },
   check: { summary: "Check descriptions without booting", load: () => import("./check.ts") },
+  build: { summary: "Write a folder that runs elsewhere", load: () => import("./build.ts") },
   ps: { summary: "List the PDs of a running system", load: () => import("./ps.ts") },
   ls: { summary: "List the running systems", load: () => import("./ls.ts") },
   logs: { summary: "Print a system's log", load: () => import("./logs.ts") },

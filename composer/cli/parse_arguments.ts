@@ -1,6 +1,7 @@
 import { parseArgs } from "node:util";
 import { UsageError } from "../base/errors.ts";
 import { kindOnDisk } from "../base/paths.ts";
+import { descriptionAt } from "../bundle/build_folder.ts";
 import { type Arguments, type Command, DEFAULT_FILE, type Flag } from "./command.ts";
 
 /** Reads a command's words against its usage and flags. Throws a `UsageError` if they do not fit. */
@@ -26,6 +27,11 @@ export function parseArguments(command: Command, words: string[]): Arguments {
   }
   positionals.push(...words.slice(own.length));
   checkCount(command.usage, positionals);
+  // A build's folder stands for its description.
+  const files = command.usage.startsWith("[FILE...")
+    ? Infinity
+    : Number(/^\[?FILE/.test(command.usage));
+  positionals.slice(0, files).forEach((path, index) => positionals[index] = descriptionAt(path));
   return {
     positionals,
     has: (name) => given.has(name),
@@ -70,10 +76,10 @@ function checkCount(usage: string, positionals: string[]): void {
     throw new UsageError(`missing ${required[positionals.length].replace("...", "")}`);
   }
   if (usage.startsWith("[FILE") && positionals.length === required.length) {
-    if (!kindOnDisk(DEFAULT_FILE)) {
+    if (!kindOnDisk(DEFAULT_FILE) && descriptionAt(".") !== ".") positionals.unshift(".");
+    else if (!kindOnDisk(DEFAULT_FILE)) {
       throw new UsageError(`missing FILE, and there is no ${DEFAULT_FILE} in this folder`);
-    }
-    positionals.unshift(DEFAULT_FILE);
+    } else positionals.unshift(DEFAULT_FILE);
   }
   if (positionals.length > names.length && !usage.includes("...")) {
     throw new UsageError(`unexpected argument "${positionals[names.length]}"`);

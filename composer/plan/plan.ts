@@ -67,6 +67,8 @@ export interface Plan {
   cluster?: ClusterPlan;
   /** The env files and each `${file:…}`, if there are any. No bundle may take one. */
   secretFiles?: SecretFile[];
+  /** Set if the description is that of a build. */
+  build?: BuildPlan;
   /** What variables put into its names, paths and hosts, and what output must show instead. */
   masks: [value: string, shown: string][];
 }
@@ -85,6 +87,20 @@ export interface SecretFile {
   path: string;
   /** How output names it. */
   shown: string;
+}
+
+export interface BuildPlan {
+  /** The build's folder. Nothing above it has a say in what an import means. */
+  root: string;
+  /** What stands in for the registry, by `fetchKeyOf` each bundle. Roots start at `root`. */
+  fetched: Record<string, FetchedGraph>;
+}
+
+/** The packages that a registry gave for one bundle. Each is known by its root. */
+export interface FetchedGraph {
+  /** By `npm:NAME@RANGE`. */
+  requested: Record<string, string>;
+  all: { name: string; version: string; root: string; dependencies: string[] }[];
 }
 
 export interface PdPlan {

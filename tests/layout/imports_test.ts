@@ -7,7 +7,7 @@ import { ROOT } from "../support/cli.ts";
 /** Top down. A folder imports only from the lines below its own. */
 const TRUSTED = [
   ["composer/cli"],
-  ["composer/ui", "composer/scaffold", "composer/host"],
+  ["composer/ui", "composer/scaffold", "composer/host", "composer/build"],
   ["composer/supervisor"],
   ["composer/check"],
   ["composer/audit", "composer/model", "composer/sandbox"],

@@ -25,7 +25,7 @@ export function folder(files = {}) {
 }
 
 /** Starts `bulkhead ARGS`. Use it with `await using`, which kills it if it still runs. */
-export function start(args, { cwd = ROOT, env } = {}) {
+export function start(args, { cwd = ROOT, main = join(ROOT, "composer/cli/main.ts"), env } = {}) {
   const child = new Deno.Command(Deno.execPath(), {
     args: [
       "run",
@@ -33,7 +33,7 @@ export function start(args, { cwd = ROOT, env } = {}) {
       "-q",
       "--config",
       join(ROOT, "deno.json"),
-      join(ROOT, "composer/cli/main.ts"),
+      main,
     ]
       .concat(args),
     cwd,

@@ -1,0 +1,1 @@
+module.exports = (ms) => ms / 1000 + require("fs").readFileSync(__dirname + "/unit.txt", "utf8");

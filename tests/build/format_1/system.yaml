@@ -1,0 +1,4 @@
+version: 1
+name: kept
+pds:
+  app: { main: ./app.ts }
