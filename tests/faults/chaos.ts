@@ -1,16 +1,22 @@
-// deno task chaos [--kills N] [--systems N] [--seed N]
+// deno task chaos [--kills N] [--systems N] [--faults N] [--seed N]
 //
 // With --kills, kills and freezes the PDs of one system under load. With --systems, generates that
-// many small systems, from the seed on, and tries each. The seed fixes what is done, but not when
+// many small systems, from the seed on, and tries each. With --faults, runs the one system on three
+// nodes, and strikes those, their links and their brokers. The seed fixes what is done, but not when
 // the processes get to run, so a finding may take some runs to come back.
 import { trySystems } from "./chaos/generated/try_system.ts";
+import { stormNodes } from "./chaos/nodes/storm_nodes.ts";
 import { stormOneSystem } from "./chaos/storm.ts";
 import { childrenOf } from "./processes.ts";
 import { stopEsbuild } from "../../composer/bundle/esbuild_service.ts";
 import { elapsed, readFlags } from "./task.ts";
 
-const { kills, systems, seed } = readFlags({ kills: 100, systems: 0, seed: 1 });
-const findings = systems > 0 ? await trySystems(systems, seed) : await stormOneSystem(kills, seed);
+const { kills, systems, faults, seed } = readFlags({ kills: 100, systems: 0, faults: 0, seed: 1 });
+const findings = systems > 0
+  ? await trySystems(systems, seed)
+  : faults > 0
+  ? await stormNodes(faults, seed)
+  : await stormOneSystem(kills, seed);
 await stopEsbuild();
 if (childrenOf(Deno.pid).length > 0) findings.push("a process outlived the system");
 console.log(findings.length === 0 ? `no findings in ${elapsed()}` : findings.join("\n"));

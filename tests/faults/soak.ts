@@ -10,16 +10,13 @@ import { checkSystem } from "../../composer/check/check.ts";
 import { formatText } from "../../composer/check/format_text.ts";
 import { createSystem } from "../../composer/supervisor/supervisor.ts";
 import { folder } from "../support/cli.ts";
-import { eventually } from "../support/system.ts";
-import { call } from "./chaos/audit.ts";
+import { atRest, call, MEMORY_SLACK } from "./chaos/audit.ts";
 import { liveBytes } from "./chaos/heap.ts";
 import { childrenOf, openDescriptors } from "./processes.ts";
 import { elapsed, readFlags } from "./task.ts";
 
 const BATCH = 50;
 const SPARES = 2;
-/** Room for code that is compiled late, and for the tables that are bounded but fill slowly. */
-const MEMORY_SLACK = 3 * 2 ** 20;
 
 const { spawns, seed } = readFlags({ spawns: 5000, seed: 1 });
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
@@ -81,18 +78,7 @@ async function churn(input) {
 
 async function stateAtRest(baseline) {
   await stopEsbuild();
-  let shape, problem;
-  let since = performance.now();
-  await eventually(async () => {
-    const earlier = shape;
-    try {
-      shape = await shapeNow();
-      assert.deepEqual(shape, baseline?.shape ?? earlier);
-      return performance.now() - since > 1500;
-    } catch (error) {
-      [problem, since] = [error, performance.now()];
-    }
-  }).catch(() => Promise.reject(problem));
+  const shape = await atRest(shapeNow, baseline?.shape);
   const memory = { composer: liveBytes() };
   for (const server of ["app", "owner"]) {
     const vitals = await call(system, server, "vitals");

@@ -1,5 +1,6 @@
 // Brings the system to rest, and says what state it is then in.
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import { eventually } from "../../support/system.ts";
 import { childrenOf, openDescriptors } from "../processes.ts";
 import { assertSound } from "../sound_model.ts";
@@ -7,7 +8,7 @@ import { liveBytes } from "./heap.ts";
 import { CLIENTS, SPARED } from "./plan.ts";
 
 /** Room for code that is compiled late, and for the tables that are bounded but fill slowly. */
-const MEMORY_SLACK = 3 * 2 ** 20;
+export const MEMORY_SLACK = 3 * 2 ** 20;
 const KEYS_A_CALL = 2000;
 
 export async function call(system, server, method, input) {
@@ -30,19 +31,7 @@ export async function audit(system, baseline) {
   }
   await rest();
 
-  // Channels that are not needed, and PDs that start on demand, take a moment to go.
-  let shape, problem;
-  let since = performance.now();
-  await eventually(async () => {
-    const earlier = shape;
-    try {
-      shape = await shapeOf(system);
-      assert.deepEqual(shape, baseline?.shape ?? earlier);
-      return baseline || performance.now() - since > 1500;
-    } catch (error) {
-      [problem, since] = [error, performance.now()];
-    }
-  }).catch(() => Promise.reject(problem));
+  const shape = await atRest(() => shapeOf(system), baseline?.shape);
 
   const memory = { composer: liveBytes() };
   for (const server of [...SPARED, "owner", "pool", "courier"]) {
@@ -54,6 +43,27 @@ export async function audit(system, baseline) {
     assert(memory[name] <= before + MEMORY_SLACK, `${name} grew from ${before} to ${memory[name]}`);
   }
   return { shape, memory };
+}
+
+/**
+ * Channels that are not needed, and PDs that start on demand, take a moment to go. Returns what
+ * `look` gives once that is `expected` or, with none, has stopped changing.
+ */
+export async function atRest(look, expected) {
+  let shape, problem;
+  let since = performance.now();
+  await eventually(async () => {
+    const earlier = shape;
+    try {
+      shape = await look();
+      assert.deepEqual(shape, expected ?? earlier);
+      if (expected || performance.now() - since > 1500) return true;
+    } catch (error) {
+      [problem, since] = [error, performance.now()];
+    }
+    await sleep(100);
+  }).catch(() => Promise.reject(problem));
+  return shape;
 }
 
 export async function assertStored(system, keys) {

@@ -22,6 +22,8 @@ class Lane {
   #sessions = new Map();
   #dead = new WeakSet();
   #held = [];
+  /** A box that has died. */
+  #buried;
 
   constructor(rdes, pd) {
     Object.assign(this, { rdes, pd });
@@ -96,6 +98,9 @@ class Lane {
   }
 
   async rest() {
+    using buried = this.#buried;
+    this.#buried = undefined;
+    await buried?.echo("").then(() => console.error("a dead box came back to life"), () => {});
     for (const { box } of this.#held.splice(0)) box[Symbol.dispose]();
     for (const name of this.#sessions.keys()) await this.#close(name);
   }
@@ -110,7 +115,9 @@ class Lane {
     } catch (error) {
       // Only the death of its owner may take a box from its holder.
       if (caller === this.pd) console.log("lost", labelled.id.split("/")[0]);
-      this.#held.splice(this.#held.indexOf(labelled), 1)[0].box[Symbol.dispose]();
+      const [{ box }] = this.#held.splice(this.#held.indexOf(labelled), 1);
+      if (caller === this.pd && !this.#buried) this.#buried = box;
+      else box[Symbol.dispose]();
       throw error;
     }
   }

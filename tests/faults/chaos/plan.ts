@@ -14,9 +14,9 @@ const rdes = Object.fromEntries(
 const code = (name) => fileURLToPath(new URL(`./${name}.ts`, import.meta.url));
 const boxesIn = (pd, more) => ({ pd, plugin: code("boxes"), ...more });
 
-/** The checked plan of a system with every kind of PD. Its description and data go in `folder`. */
-export async function chaosPlan(folder) {
-  const description = {
+/** A system with every kind of PD. */
+export function chaosDescription() {
+  return {
     version: 1,
     name: "chaos",
     sources: [fileURLToPath(new URL("..", import.meta.url))],
@@ -43,7 +43,11 @@ export async function chaosPlan(folder) {
     },
     cleanup: { spaceDepth: 1 },
   };
-  folder.write("system.yaml", JSON.stringify(description));
+}
+
+/** Its checked plan. The description and the data go in `folder`. */
+export async function chaosPlan(folder) {
+  folder.write("system.yaml", JSON.stringify(chaosDescription()));
   Deno.mkdirSync(folder.join("data"));
   const { plan, diagnostics } = await checkSystem(folder.join("system.yaml"));
   assert(plan, diagnostics.map((diagnostic) => formatText(diagnostic)).join("\n"));
