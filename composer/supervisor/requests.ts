@@ -261,7 +261,10 @@ export class Requests {
         instance.load--;
         throw refusal;
       });
-      if (route) return route;
+      if (!route) continue;
+      // A client on another node asks its own composer for the channel, which must know of this.
+      this.#registry.others?.note(from, { type: "vouch", server: route.server, to: client.id });
+      return route;
     }
   }
 }

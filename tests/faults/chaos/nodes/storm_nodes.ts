@@ -15,7 +15,9 @@ const WORK_MS = 60_000;
 const EXPECTED_EXIT = /^(it was idle|the system is stopping)$/;
 const EXPECTED_NOTICE =
   /^(node \S+ has (joined|gone)|(lost|reconnected to|waiting for) the NATS|it is waiting for the server|it keeps using a dead)/;
-const EXPECTED_TEXT = /^bulkhead: (chaos is up|stopping)/;
+/** The store shares its PD, of which `check` warns. */
+const EXPECTED_TEXT =
+  /^(bulkhead: (chaos is up|stopping)|\S+ warning\[shared-database|[\s\d]+\||\s+hint|$)/;
 
 /** Returns the findings. */
 export async function stormNodes(faults, seed) {
