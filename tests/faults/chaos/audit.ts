@@ -27,7 +27,7 @@ export async function audit(system, baseline) {
   await rest();
   for (const client of CLIENTS) {
     const failures = await call(system, client, "work", { seed: 0, steps: 150 });
-    assert.equal(failures, 0, `steps of ${client} failed although every PD was up`);
+    assert.deepEqual(failures, [], `steps of ${client} failed although every PD was up`);
   }
   await rest();
 

@@ -79,16 +79,16 @@ class Lane {
     }],
   };
 
-  /** Returns how many steps failed. */
+  /** Returns the steps that failed. */
   async run(random, steps) {
-    let failures = 0;
+    const failures = [];
     while (steps-- > 0) {
       this.step = random.pick(Object.keys(this.#steps));
       const [allowed, take] = this.#steps[this.step];
       try {
         await take(random);
       } catch (error) {
-        failures++;
+        failures.push(`${this.step}: ${error.message}`);
         if (!allowed.includes(error.code)) console.error(`${this.step} failed:`, error);
       }
       if (this.#held.length > MOST_HELD) this.#held.shift().box[Symbol.dispose]();
@@ -146,7 +146,7 @@ export default defineServer({
     const handlers = {
       async work({ seed, steps }) {
         const runs = lanes.map((lane, index) => lane.run(new Random(seed, index), steps));
-        return (await Promise.all(runs)).reduce((sum, failures) => sum + failures);
+        return (await Promise.all(runs)).flat();
       },
       pending: () => lanes.flatMap(({ step }) => step ?? []),
       rest: () => Promise.all(lanes.map((lane) => lane.rest())),

@@ -44,8 +44,8 @@ export const load = defineProtocol({
   name: "load",
   version: "1.0",
   methods: {
-    /** Returns how many steps failed, once every call has settled. */
-    work: { input: z.object({ seed: z.int(), steps: z.int() }), output: z.int() },
+    /** Returns the steps that failed, once every call has settled. */
+    work: { input: z.object({ seed: z.int(), steps: z.int() }), output: z.array(z.string()) },
     /** The steps that have not settled. */
     pending: { output: z.array(z.string()) },
     /** Lets go of every session and handle. */

@@ -84,7 +84,7 @@ async function work(client, seeds) {
   const { ok, value, code, message } = await system.call({ server: client, method: "work", input });
   if (ok) {
     done["rounds of work"]++;
-    done["failed steps"] += value;
+    done["failed steps"] += value.length;
   } else if (code !== "SERVER_TERMINATED" || SPARED.includes(client)) {
     assert.fail(`${client}: ${message}; waiting: ${await call(system, client, "pending")}`);
   }

@@ -11,6 +11,7 @@ import { CLIENTS, SPARED } from "../plan.ts";
 import { NODES, Site, TIMEOUT_MS } from "./site.ts";
 
 const FAULTS_PER_AUDIT = 25;
+const MOST_REPEATS = 10;
 const WORK_MS = 60_000;
 const EXPECTED_EXIT = /^(it was idle|the system is stopping)$/;
 const EXPECTED_NOTICE =
@@ -21,7 +22,14 @@ const EXPECTED_TEXT =
 
 /** Returns the findings. */
 export async function stormNodes(faults, seed) {
-  const run = { random: new Random(seed), findings: [], acked: [], done: {}, losses: 0 };
+  const run = {
+    random: new Random(seed),
+    findings: [],
+    acked: [],
+    done: {},
+    losses: 0,
+    repeats: 0,
+  };
   await using site = run.site = new Site((node, line) => note(run, node, line));
   try {
     await site.start();
@@ -105,16 +113,17 @@ async function healed(site) {
 async function audit(run, baseline) {
   const { site } = run;
   const rest = () => Promise.all(CLIENTS.map((client) => call(site, client, "rest")));
-  // A message that a fault swallowed is missed only at the next beat.
-  for (let losses; losses !== run.losses; await sleep(TIMEOUT_MS)) {
+  let failures, losses;
+  // A message that a fault swallowed is missed only at the next beat, so a loss may be yet to come.
+  do {
     await healed(site);
     losses = run.losses;
-  }
-  await rest();
-  for (const client of CLIENTS) {
-    const failures = await call(site, client, "work", { seed: 0, steps: 100 });
-    assert.equal(failures, 0, `steps of ${client} failed although every node was up`);
-  }
+    await sleep(TIMEOUT_MS);
+    await rest();
+    const work = (client) => call(site, client, "work", { seed: 0, steps: 100 });
+    failures = (await Promise.all(CLIENTS.map(work))).flat();
+  } while (losses !== run.losses && ++run.repeats < MOST_REPEATS);
+  assert.deepEqual(failures, [], "steps failed although every node was up");
   await rest();
   const shape = await atRest(() => shapeOf(site), baseline?.shape);
   const memory = {};
