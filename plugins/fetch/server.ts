@@ -2,9 +2,8 @@
 import { defineServer } from "bulkhead";
 import { admit } from "./admit.ts";
 import { config, ungrantedHosts } from "./config.ts";
-import { exchange } from "./exchange.ts";
+import { Exchanges } from "./exchange.ts";
 import { fetch, Upload } from "./mod.ts";
-import { Slots } from "./slots.ts";
 import { UploadedBody } from "./upload.ts";
 
 export default defineServer({
@@ -13,7 +12,7 @@ export default defineServer({
   checkConfig: ungrantedHosts,
 
   init({ config, server }) {
-    const slots = new Slots(config.maxRequests);
+    const exchanges = new Exchanges(config);
     return {
       fetch: (session) => ({
         request({ body, ...request }, call) {
@@ -21,7 +20,7 @@ export default defineServer({
           const sent = !body || body instanceof Uint8Array
             ? body
             : server.unwrap(body) as UploadedBody;
-          return exchange(admitted, sent, { config, slots, call });
+          return exchanges.run(admitted, sent, call);
         },
         upload() {
           const body = new UploadedBody(config.maxBody);

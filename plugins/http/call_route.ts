@@ -1,4 +1,5 @@
 import { CallError, type CallOptions } from "bulkhead";
+import { gather } from "../common/timing.ts";
 import type { LiveRoute } from "./route_table.ts";
 
 type Callee = Disposable & Record<string, (input: unknown, options: CallOptions) => unknown>;
@@ -24,6 +25,7 @@ export interface Exchange {
 export async function callRoute(route: LiveRoute, exchange: Exchange): Promise<unknown> {
   const deadline = performance.now() + exchange.timeout;
   const left = () => Math.max(1, Math.ceil(deadline - performance.now()));
+  await gather();
   for (;;) {
     const { method, on, target } = route;
     let session: Callee | undefined;

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { badRequest, HttpError } from "../common/http_error.ts";
-import type { Config } from "./config.ts";
+import type { Timeouts } from "../common/timing.ts";
 
 type Bytes = Uint8Array<ArrayBuffer>;
 
@@ -27,7 +27,7 @@ export function parseBody(bytes: Bytes, { method, headers }: Request): unknown {
   }
 }
 
-export function readBody(request: Request, { maxBody, timeout }: Config): Promise<Bytes> {
+export function readBody(request: Request, maxBody: number, timeouts: Timeouts): Promise<Bytes> {
   const { headers } = request;
   const length = headers.has("transfer-encoding") ? null : headers.get("content-length");
   if (Number(length) > maxBody) return Promise.reject(tooLarge(maxBody));
@@ -35,16 +35,17 @@ export function readBody(request: Request, { maxBody, timeout }: Config): Promis
   const reader = length === null ? request.body?.getReader() : undefined;
   return new Promise((resolve, reject) => {
     const fail = (error: unknown): void => {
-      clearTimeout(timer);
+      timeouts.stop(expire);
       reader?.cancel().catch(() => {});
       reject(error instanceof HttpError ? error : badRequest("the body was cut short"));
     };
-    const timer = setTimeout(() => {
-      const message = `the body took more than ${timeout} ms`;
+    const expire = (): void => {
+      const message = `the body took more than ${timeouts.ms} ms`;
       fail(new HttpError(408, "TIMED_OUT", message, { connection: "close" }));
-    }, timeout);
+    };
+    timeouts.start(expire);
     (reader ? readChunks(reader, maxBody) : request.bytes()).then((bytes) => {
-      clearTimeout(timer);
+      timeouts.stop(expire);
       resolve(bytes);
     }, fail);
   });

@@ -2,6 +2,7 @@
 import { CallError } from "bulkhead";
 import { HttpError } from "../common/http_error.ts";
 import { toJson } from "../common/json.ts";
+import { Timeouts } from "../common/timing.ts";
 import { buildInput } from "./build_input.ts";
 import { callRoute, type OpenStream } from "./call_route.ts";
 import type { Config } from "./config.ts";
@@ -27,19 +28,19 @@ export interface Matched extends Match<LiveRoute> {
 export class RouteCalls {
   readonly #config: Config;
   readonly #refresh: () => Promise<void>;
+  readonly #timeouts: Timeouts;
   readonly #writes = new Writes();
 
   constructor(config: Config, refresh: () => Promise<void>) {
     this.#config = config;
     this.#refresh = refresh;
+    this.#timeouts = new Timeouts(config.timeout);
   }
 
   async answer(matched: Matched): Promise<Reply> {
     const { route, request, address: { query, parts }, reader } = matched;
     if (route.raw) return await this.#raw(matched);
-    const body = takesBody(route)
-      ? parseBody(await readBody(request, this.#config), request)
-      : undefined;
+    const body = takesBody(route) ? parseBody(await this.#read(request), request) : undefined;
     const input = buildInput(matched, { query, body });
     const conditional = isConditional(request);
     if (route.verb === "GET") {
@@ -57,7 +58,7 @@ export class RouteCalls {
   }
 
   async #raw({ route, request, id }: Matched): Promise<Reply> {
-    const body = await readBody(request, this.#config);
+    const body = await this.#read(request);
     const input = rawRequest(request, { body, id, secured: this.#config.token !== undefined });
     return rawReply(await this.#call(route, input), request.method);
   }
@@ -93,6 +94,10 @@ export class RouteCalls {
       if (error instanceof CallError && error.code === "NOT_FOUND") return false;
       throw error;
     }
+  }
+
+  #read(request: Request): Promise<Uint8Array<ArrayBuffer>> {
+    return readBody(request, this.#config.maxBody, this.#timeouts);
   }
 
   #call(route: LiveRoute, input: unknown): Promise<unknown> {

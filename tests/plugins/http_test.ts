@@ -54,7 +54,7 @@ const files = {
 const system = (config) => ({
   capabilities: { Listen: { net: ["127.0.0.1:0"] }, Secret: {} },
   pds: {
-    web: { capabilities: ["Listen"], rdes: { demo: "demo", kv: "kv" }, limits: { shutdown: "1s" } },
+    web: { capabilities: ["Listen"], rdes: { demo: "demo", kv: "kv" }, limits: { shutdown: "3s" } },
     demo: { restart: "always" },
     kv: {},
   },

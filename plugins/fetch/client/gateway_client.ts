@@ -50,7 +50,7 @@ export class GatewayClient {
         cancel();
         throw error;
       });
-      if (!value) cancel();
+      if (!value) upload?.[Symbol.dispose]();
       if (!value && uploadFailure) throw uploadFailure;
       return value?.length === 0 ? await read() : value;
     };
@@ -71,6 +71,7 @@ export class GatewayClient {
       }
       const { value: head } = await first;
       if (!head) throw uploadFailure;
+      if (head.body) upload?.[Symbol.dispose]();
       return { head, read, cancel };
     } catch (error) {
       cancel();

@@ -4,6 +4,7 @@
  */
 import type { Directory } from "bulkhead";
 import { fetch as protocol } from "../mod.ts";
+import { FetchedResponse } from "./fetched_response.ts";
 import { GatewayClient, type Incoming } from "./gateway_client.ts";
 import { type Outgoing, outgoing, redirected } from "./outgoing.ts";
 
@@ -52,15 +53,11 @@ async function follow(client: GatewayClient, request: Outgoing): Promise<Respons
 function responseOf(incoming: Incoming, request: Outgoing, redirected: boolean): Response {
   const { status, statusText, headers, body: whole } = incoming.head;
   const bodiless = request.method === "HEAD" || BODILESS.includes(status);
-  // Reading on to the end is cheaper than to cancel, and leaves the connection fit for use again.
-  if (whole || bodiless) incoming.read().then(incoming.cancel, () => {});
+  if (bodiless && !whole) incoming.cancel();
   // An abort must fail a body that has not been read, which only a stream can do.
   const body = bodiless ? null : whole && !request.signal ? whole : streamOf(incoming, request);
-  // The constructor takes fewer statuses than a server may send.
-  const isUsual = status >= 200 && status <= 599;
-  const response = new Response(body, { status: isUsual ? status : 500, statusText, headers });
   const url = request.url.href.split("#")[0];
-  return withFacts(response, { url, redirected, type: "basic", ...!isUsual && { status } });
+  return new FetchedResponse(body, { status, statusText, headers, url, redirected });
 }
 
 function streamOf(incoming: Incoming, request: Outgoing): ReadableStream<Uint8Array> {
@@ -93,19 +90,6 @@ function streamOf(incoming: Incoming, request: Outgoing): ReadableStream<Uint8Ar
   });
   if (!whole) forgotten.register(stream, incoming);
   return stream;
-}
-
-/** The constructor has no way to set these. */
-function withFacts(response: Response, facts: Partial<Response>): Response {
-  const clone = () => withFacts(Response.prototype.clone.call(response), facts);
-  for (const [name, value] of Object.entries({ ...facts, clone })) {
-    Object.defineProperty(response, name, {
-      value,
-      configurable: true,
-      writable: name === "clone",
-    });
-  }
-  return response;
 }
 
 function failure({ method, url, signal }: Outgoing, cause: unknown): unknown {
