@@ -399,6 +399,12 @@ var LIMITS = {
   /** In one PD, with its children. */
   processes: 64,
   threads: 4096,
+  // Between two nodes.
+  /** What one channel may have on its way that its reader has not taken. */
+  relayBytes: 1 * MiB,
+  nodeMessageBytes: 2 * MiB,
+  nodeRequests: 16384,
+  nodeUnits: 16384,
   logLineLength: 16 * KiB,
   logLinesPerSecond: 1e4,
   logBytesPerSecond: 4 * MiB,
@@ -439,7 +445,7 @@ function checkOptions({ timeout, signal }) {
 }
 function watch({ timeout, signal, since }, giveUp) {
   const timer = timeout === void 0 || timeout > MAX_DELAY_MS ? void 0 : setTimeout(
-    () => giveUp(new CallError("TIMED_OUT", `no answer within ${timeout} ms`)),
+    () => giveUp(timedOut(timeout)),
     // Whole numbers, since the timers of one delay share a list.
     since === void 0 ? timeout : Math.max(0, Math.ceil(timeout - (performance.now() - since)))
   );
@@ -475,6 +481,9 @@ async function within(options, work) {
 async function atMost(ms, work) {
   await awaitWithin({ timeout: Math.max(0, ms) }, work).catch(() => {
   });
+}
+function timedOut(timeout) {
+  return new CallError("TIMED_OUT", `no answer within ${timeout} ms`);
 }
 function abortError(signal) {
   return Object.assign(cancelled("the call was cancelled"), { cause: signal.reason });
@@ -934,6 +943,7 @@ function recycle({ buffer }) {
 // runtime/wire/encoder.ts
 var INITIAL_BYTES = 4096;
 var KEPT_BYTES = 1024 * 1024;
+var SHORT_COPY = 128;
 var utf82 = new TextEncoder();
 var Encoder = class {
   #bytes = new Uint8Array(0);
@@ -968,9 +978,16 @@ var Encoder = class {
     this.#write(value, 0);
     return this.#references;
   }
-  /** A copy of the last value's bytes. */
-  lastValue() {
-    return this.#bytes.slice(this.#end - MAX_VALUE_BYTES, this.#position);
+  /** The size of the last value written. */
+  get lastSize() {
+    return this.#position - (this.#end - MAX_VALUE_BYTES);
+  }
+  copyLast(target, at) {
+    const bytes = this.#bytes;
+    const end = this.#position;
+    let from = end - this.lastSize;
+    if (end - from > SHORT_COPY) return target.set(bytes.subarray(from, end), at);
+    while (from < end) target[at++] = bytes[from++];
   }
   finish() {
     this.#view.setUint32(this.#complete, this.#position - this.#complete - HEADER_BYTES, true);
@@ -1149,22 +1166,35 @@ function tooLarge() {
 }
 
 // runtime/wire/snapshot.ts
+var POOL_BYTES = 8192;
+var pool = new Uint8Array(0);
+var pooled = 0;
 var Snapshot = class _Snapshot {
-  constructor(bytes, references = []) {
-    this.bytes = bytes;
+  /** Of the last value that `encoder` wrote. */
+  constructor(encoder, references = []) {
     this.references = references;
+    const size = encoder.lastSize;
+    if (pooled + size > pool.length) {
+      pool = new Uint8Array(Math.max(size, POOL_BYTES));
+      pooled = 0;
+    }
+    encoder.copyLast(this.#bytes = pool, this.#start = pooled);
+    this.#end = pooled += size;
+    if (size > POOL_BYTES) pool = new Uint8Array(pooled = 0);
   }
-  bytes;
   references;
+  #bytes;
+  #start;
+  #end;
   /** Throws if the value could not be sent. */
   static of(value) {
     const encoder = new Encoder();
     const references = encoder.value(value);
-    return new _Snapshot(encoder.lastValue(), references);
+    return new _Snapshot(encoder, references);
   }
   /** A new copy, in which the references are the same ones. */
   read() {
-    const decoder = new Decoder(this.bytes);
+    const decoder = new Decoder(this.#bytes.subarray(this.#start, this.#end));
     const value = decoder.value();
     decoder.slots?.forEach((slot, index) => slot[REFERENCE] = this.references[index]);
     return value;
@@ -1345,6 +1375,9 @@ var PendingCall = class {
   /** Those in its input. */
   tickets;
   stopWatching;
+  /** For a call that its table times out: when, and the `timeout` that this came from. */
+  deadline = Infinity;
+  timeout = 0;
   /** What has arrived but waits for handles to be claimed. Later arrivals line up behind it. */
   backlog;
   /** Its last frame has arrived. */
@@ -1401,17 +1434,13 @@ function accept(method, payload) {
     throw asFailedCall(new CallError("INTERNAL", message));
   }
   if (payload.received) {
-    const seen = method.reply && mayBindInVain(method.reply) ? foundIn(parsed) : void 0;
+    const seen = method.mayBindInVain ? foundIn(parsed) : void 0;
     for (const reference of payload.received) {
       if (reference.bound && seen?.has(reference) !== false) reference.keep();
     }
     discard(payload);
   }
   return parsed;
-}
-function mayBindInVain(schema) {
-  const types = subschemas(schema).map(({ _zod }) => _zod.def.type);
-  return (types.includes("union") || types.includes("catch")) && !types.includes("pipe");
 }
 function foundIn(value) {
   try {
@@ -1571,6 +1600,7 @@ function signaturesOf(scope) {
     stream: method.stream !== void 0,
     idempotent: method.idempotent === true,
     reply: method.stream ?? method.output,
+    mayBindInVain: mayBindInVain(method.stream ?? method.output),
     givesReferences: referencesIn(method.stream ?? method.output).some(
       (tag) => /^(handle|session):/.test(tag)
     ),
@@ -1578,6 +1608,10 @@ function signaturesOf(scope) {
   }));
   signatures.set(scope, known);
   return known;
+}
+function mayBindInVain(schema) {
+  const types = schema ? subschemas(schema).map(({ _zod }) => _zod.def.type) : [];
+  return (types.includes("union") || types.includes("catch")) && !types.includes("pipe");
 }
 
 // runtime/client/receipt.ts
@@ -1953,7 +1987,7 @@ async function openSession(domain, to, terms) {
   const { connections: { routes }, deadUses } = domain;
   deadUses.connecting(to.rde);
   for (let attempt = 0; ; attempt++) {
-    const cached = routes.get(to.rde);
+    const cached = routes.next(to.rde);
     const route = cached ?? await awaitWithin(terms.patience, routes.ask(to.rde));
     try {
       const hold = await openAt(domain, route, { protocol: to.protocol, terms });
@@ -1963,7 +1997,7 @@ async function openSession(domain, to, terms) {
     } catch (error) {
       const { code, reason, unstarted } = error;
       if (code !== "SERVER_TERMINATED" && code !== "NOT_FOUND") throw error;
-      if (routes.get(to.rde) === route) routes.delete(to.rde);
+      if (routes.has(to.rde, route)) routes.delete(to.rde);
       const stale = code === "NOT_FOUND" ? cached !== void 0 && reason === NO_GRANT : attempt < (unstarted || reason === IDLE ? MAX_UNSTARTED : 1);
       if (!stale) throw error;
     }
@@ -2513,6 +2547,7 @@ async function receiveInReply(domain, sender, row) {
 var MAX_RETIRED = 1024;
 var Routes = class {
   #composer;
+  /** An RDE has several if its PD has copies on several nodes. */
   #known = /* @__PURE__ */ new Map();
   #asking = /* @__PURE__ */ new Map();
   /** The servers that are about to be replaced, each with the number of the notice that said so. */
@@ -2524,20 +2559,28 @@ var Routes = class {
     this.#composer = composer;
     this.#reprieved = reprieved;
   }
-  get(rde) {
-    return this.#known.get(rde);
+  /** Each of an RDE's routes takes its turn. */
+  next(rde) {
+    const routes = this.#known.get(rde);
+    if (routes && routes.length > 1) routes.push(routes.shift());
+    return routes?.[0];
+  }
+  has(rde, route) {
+    return this.#known.get(rde)?.includes(route) === true;
   }
   set(rde, route) {
-    this.#known.set(rde, route);
+    this.#known.set(rde, [route]);
   }
   delete(rde) {
     this.#known.delete(rde);
   }
   leadTo(server) {
-    return [...this.#known.values()].some((route) => route.server === server);
+    return [...this.#known.values()].flat().some((route) => route.server === server);
   }
   forget(server) {
-    for (const [rde, route] of this.#known) if (route.server === server) this.#known.delete(rde);
+    for (const [rde, routes] of this.#known) {
+      if (routes.some((route) => route.server === server)) this.#known.delete(rde);
+    }
   }
   /** Asks the composer. The connects of a burst share one request. */
   ask(rde) {
@@ -2548,7 +2591,7 @@ var Routes = class {
         asking = this.#ask(rde).finally(() => this.#asking.delete(rde))
       );
     }
-    return asking;
+    return asking.then((route) => this.next(rde) ?? route);
   }
   /** Until the composer names one of these servers again, no session opens there. */
   retire(servers) {
@@ -2567,14 +2610,15 @@ var Routes = class {
   async #ask(rde) {
     for (; ; ) {
       const heard = this.#notices;
-      const { value: route } = await this.#composer.request("connect", { rde });
-      const notice = this.#retired.get(route.server) ?? 0;
-      if (notice > heard) continue;
+      const { value: { others = [], ...first } } = await this.#composer.request("connect", { rde });
+      const routes = [first, ...others];
+      const notices = routes.map(({ server }) => this.#retired.get(server) ?? 0);
+      if (notices.some((notice) => notice > heard)) continue;
       for (const [server, its] of this.#retired) {
-        if (its === notice && this.#retired.delete(server)) this.#reprieved(server);
+        if (notices.includes(its) && this.#retired.delete(server)) this.#reprieved(server);
       }
-      this.#known.set(rde, route);
-      return route;
+      this.#known.set(rde, routes);
+      return first;
     }
   }
 };
@@ -2654,7 +2698,7 @@ var Channel = class {
   }
   /** Bytes that the peer has yet to take. */
   get queued() {
-    return this.encoder.size + this.#backlogBytes + this.#transport.queued;
+    return this.encoder.size + (this.#blocked ? this.#backlogBytes + this.#transport.queued : 0);
   }
   /** Writes a frame whose body, if any, is the runtime's own and so cannot fail to encode. */
   send(kind, id, target, ...body) {
@@ -2886,8 +2930,12 @@ var PendingCalls = class {
   nextId = 1;
   #byId = new IdTable();
   #sendCancel;
+  #timers;
+  /** When the deadlines are next looked at. */
+  #nextLook = Infinity;
   #lastCallEnded;
-  constructor(sendCancel) {
+  constructor(timers, sendCancel) {
+    this.#timers = timers;
     this.#sendCancel = sendCancel;
   }
   get size() {
@@ -2902,12 +2950,39 @@ var PendingCalls = class {
   track(call, options) {
     call.id = this.nextId++;
     this.#byId.add(call);
-    if (options) {
+    if (!options) return;
+    if (!options.signal && !call.item) this.#setDeadline(call, options);
+    else {
       call.stopWatching = watch(options, (error) => {
         call.giveUp?.(error);
         this.cancel(call, error);
       });
     }
+  }
+  /** A timer for each call would cost more than the call, and most never fire. So they share one. */
+  #setDeadline(call, { timeout = Infinity, since = performance.now() }) {
+    call.timeout = timeout;
+    call.deadline = since + timeout;
+    this.#lookAt(call.deadline);
+  }
+  #lookAt(time) {
+    if (time >= this.#nextLook) return;
+    this.#nextLook = time;
+    this.#timers.after(
+      Math.min(Math.max(0, Math.ceil(time - performance.now())), MAX_DELAY_MS),
+      () => {
+        if (this.#nextLook === time) this.#expire();
+      }
+    );
+  }
+  #expire() {
+    const now = performance.now();
+    let next = this.#nextLook = Infinity;
+    for (const call of this.#byId.all()) {
+      if (call.deadline <= now) this.cancel(call, timedOut(call.timeout));
+      else next = Math.min(next, call.deadline);
+    }
+    this.#lookAt(next);
   }
   /** Returns whether the call was still pending. */
   #untrack(call) {
@@ -2984,6 +3059,7 @@ function withReferences(payload, body, { receive, taken }) {
 }
 
 // runtime/client/server_connection.ts
+var VOUCH_MS = 250;
 var REASON_MS = 1e3;
 var LAST_WORDS_MS = 50;
 var CLOSE_MS = 5e3;
@@ -3000,9 +3076,9 @@ var ServerConnection = class {
   #needs;
   #channel;
   #overflow;
-  #calls = new PendingCalls((id) => this.#channel.send(Kind.Cancel, id, 0));
+  #calls;
   #holds = new IdTable();
-  #vouchedTo = /* @__PURE__ */ new Set();
+  #vouchedAt = /* @__PURE__ */ new Map();
   #nextSession = 1;
   #tickets = 0;
   #reason;
@@ -3010,6 +3086,7 @@ var ServerConnection = class {
   constructor(needs, peer, transport) {
     ({ serverId: this.serverId, name: this.name, process: this.process } = peer);
     this.#needs = needs;
+    this.#calls = new PendingCalls(needs.timers, (id) => this.#channel.send(Kind.Cancel, id, 0));
     this.dependence = new Dependence(needs.timers, (on) => {
       if (!this.error) needs.composer.note({ type: "depends", server: this.serverId, on });
     });
@@ -3049,7 +3126,7 @@ var ServerConnection = class {
       encoder.value(method.name);
       const references = encoder.value(input);
       if (call.repeater && typeof input === "object") {
-        call.repeater.encoded(new Snapshot(encoder.lastValue(), references));
+        call.repeater.encoded(new Snapshot(encoder, references));
       }
       if (references) {
         const { rows, tickets } = pack(references, this);
@@ -3101,8 +3178,8 @@ var ServerConnection = class {
       number,
       issue: () => {
         this.#tickets++;
-        if (!this.#vouchedTo.has(to)) {
-          this.#vouchedTo.add(to);
+        if (performance.now() - (this.#vouchedAt.get(to) ?? -Infinity) > VOUCH_MS) {
+          this.#vouchedAt.set(to, performance.now());
           this.#needs.composer.note({ type: "vouch", server: this.serverId, to });
         }
         this.#channel.send(Kind.Share, number, hold.id, to);
@@ -3547,6 +3624,7 @@ async function warmUp() {
 // schemas/version.ts
 var VERSION_PATTERN = /^\d{1,9}\.\d{1,9}$/;
 function acceptsVersion(served, wanted) {
+  if (wanted === served.version && served.oldest === void 0) return true;
   return VERSION_PATTERN.test(wanted) && compare(wanted, served.version) <= 0 && compare(wanted, served.oldest ?? "0.0") >= 0;
 }
 function compare(left, right) {
@@ -3872,7 +3950,7 @@ var ServedCall = class {
     this.connection.begin(this);
     if (!this.entry) return;
     if (!this.answered) (this.entry.calls ??= /* @__PURE__ */ new Set()).add(this);
-    this.entry.session.running.add(this);
+    this.entry.session.running.set(this, true);
     this.#session = this.entry.session;
   }
   /** Throws, with nothing sent, if the value cannot go. */
@@ -4034,6 +4112,39 @@ function checkHandlers({ name, methods }, implementation) {
   }
 }
 
+// runtime/base/small_map.ts
+var SmallMap = class {
+  #key;
+  #value;
+  #others;
+  get size() {
+    return (this.#key ? 1 : 0) + (this.#others?.size ?? 0);
+  }
+  has(key2) {
+    return key2 === this.#key || this.#others?.has(key2) === true;
+  }
+  get(key2) {
+    return key2 === this.#key ? this.#value : this.#others?.get(key2);
+  }
+  set(key2, value) {
+    if (key2 === this.#key || !this.#key && !this.#others?.has(key2)) {
+      this.#key = key2;
+      this.#value = value;
+    } else (this.#others ??= /* @__PURE__ */ new Map()).set(key2, value);
+  }
+  /** Returns whether it was there. */
+  delete(key2) {
+    if (key2 !== this.#key) return this.#others?.delete(key2) === true;
+    this.#key = this.#value = void 0;
+    return true;
+  }
+  /** A copy. */
+  entries() {
+    const others = [...this.#others ?? []];
+    return this.#key ? [[this.#key, this.#value], ...others] : others;
+  }
+};
+
 // runtime/server/target.ts
 var Target = class {
   constructor(definition) {
@@ -4043,7 +4154,7 @@ var Target = class {
   definition;
   methods;
   /** With the number by which each knows it. */
-  holders = /* @__PURE__ */ new Map();
+  holders = new SmallMap();
   /** A session has none until it has opened. */
   implementation;
   ended = false;
@@ -4064,12 +4175,13 @@ var Target = class {
   end(error) {
     if (this.ended) return;
     this.ended = true;
-    for (const [holder, id] of this.holders) holder.revoke(id, error);
+    for (const [holder, id] of this.holders.entries()) holder.revoke(id, error);
     this.finish();
   }
 };
 
 // runtime/server/served_session.ts
+var lastId = 0;
 var ServedSession = class extends Target {
   /** It is among `sessions` from `open` until it ends. */
   constructor(protocol, opener, { hooks, sessions }) {
@@ -4081,11 +4193,12 @@ var ServedSession = class extends Target {
   }
   protocol;
   opener;
+  id = ++lastId;
   kind = "session";
   /** What the plugin sees. */
   api;
   /** The async handlers now running on it, or on a resource that it gave. */
-  running = /* @__PURE__ */ new Set();
+  running = new SmallMap();
   errorHook;
   /** The clients that have called on it, besides its opener. */
   guests;
@@ -4095,9 +4208,9 @@ var ServedSession = class extends Target {
   #open;
   #closeHooks = [];
   /** Given, but not yet sent to anyone. They are pinned until then, or until that cannot happen. */
-  #reserved = /* @__PURE__ */ new Map();
+  #reserved = new SmallMap();
   /** Given by one of several running calls. Each pins its resource until it is sent, or cannot be. */
-  #unattributed = /* @__PURE__ */ new Set();
+  #unattributed = new SmallMap();
   open(handlers) {
     this.implementation = handlers;
     this.#open.add(this);
@@ -4109,11 +4222,10 @@ var ServedSession = class extends Target {
   /** Keeps a resource that it has just given alive until it is sent. */
   reserve(gift, call) {
     if (!this.#reserved.has(gift.resource)) gift.resource.pin();
-    const [only] = this.running.size === 1 ? this.running : [];
-    const giver = call ?? only;
+    const giver = call ?? (this.running.size === 1 ? this.running.entries()[0][0] : void 0);
     this.#reserved.set(gift.resource, giver);
     if (giver) (giver.gifts ??= []).push(gift.lend());
-    else if (this.running.size > 0) this.#unattributed.add(gift.lend());
+    else if (this.running.size > 0) this.#unattributed.set(gift.lend(), true);
     else if (this.ended) setTimeout(() => this.sweep());
   }
   /** A handle that it gave has been sent, or never will be. */
@@ -4123,28 +4235,30 @@ var ServedSession = class extends Target {
   }
   /** A stream has ended early, and what it made for later items will never be sent. */
   unreserveAll(stream) {
-    for (const [resource, giver] of this.#reserved) {
+    for (const [resource, giver] of this.#reserved.entries()) {
       if (giver === stream && this.#reserved.delete(resource)) resource.unpin();
     }
   }
   /** Frees what was given and never sent, once nothing is left that could send it. */
   sweep() {
-    if (this.running.size > 0) return;
-    for (const gift of this.#unattributed) {
+    if (this.running.size > 0 || this.#unattributed.size + this.#reserved.size === 0) return;
+    for (const [gift] of this.#unattributed.entries()) {
       this.#unattributed.delete(gift);
       gift.endLoan();
     }
     if (!this.ended) return;
-    for (const resource of this.#reserved.keys()) {
+    for (const [resource] of this.#reserved.entries()) {
       this.#reserved.delete(resource);
       resource.unpin();
     }
   }
   finish() {
-    this.#open.delete(this);
-    this.closing = Promise.all(
-      this.#closeHooks.splice(0).map((hook) => this.#hooks.run("onClose", hook))
-    );
+    this.#open.delete(this.id);
+    if (this.#closeHooks.length > 0) {
+      this.closing = Promise.all(
+        this.#closeHooks.splice(0).map((hook) => this.#hooks.run("onClose", hook))
+      );
+    }
     if (this.#reserved.size > 0) queueMicrotask(() => this.sweep());
   }
 };
@@ -4200,7 +4314,6 @@ var Resource = class extends Target {
   }
   finish() {
     this.#all.delete(this.implementation);
-    this.space.resources.delete(this);
     const freed = this.#onFree && this.#all.hooks.run("onFree", this.#onFree);
     if (this.supports.length === 0) return;
     this.#all.hooks.run("onFree", async () => {
@@ -4210,7 +4323,6 @@ var Resource = class extends Target {
   }
   #register() {
     this.#all.set(this.implementation, this);
-    this.space.resources.add(this);
   }
 };
 
@@ -4263,7 +4375,7 @@ function sessionApi(session, { server, opener, version, space }) {
 }
 function awaitedCall(session) {
   const call = runningHandler.getStore();
-  return session.running.has(call) ? call : void 0;
+  return call && session.running.has(call) ? call : void 0;
 }
 function createResource({ spaces, resources }, type, { implementation, options, sessionSpace }) {
   checkHandlers(type, implementation);
@@ -4398,7 +4510,8 @@ function serveCall(server, connection, { kind, id, target, body }) {
   call.method = method;
   call.began = server.stats.sample();
   const { gate } = connection;
-  if (gate.admitted.has(entry.session.protocol.name) && gate.rulesFor(method).length === 0) {
+  if (entry.unguarded === method || gate.admitted.has(entry.session.protocol.name) && gate.rulesFor(method).length === 0) {
+    entry.unguarded = method;
     const value = readValue(call, body);
     if (!body.slots) return runPlain(server, call, value, body.values);
     return runGuarded(server, call, () => readInput(value, body));
@@ -4805,12 +4918,13 @@ var ReferenceTable = class {
     const known = target.holders.get(this);
     let entry = known === void 0 ? void 0 : this.#byId.get(known);
     if (!entry) {
-      entry = { id: id ?? (this.#nextId += 2), target, session, receipts: 0 };
+      entry = { id: id ?? (this.#nextId += 2), target, session, receipts: 0, unguarded: void 0 };
       this.#byId.add(entry);
       target.holders.set(this, entry.id);
       if (target.kind === "session") this.#sessions++;
     }
     entry.session = session;
+    entry.unguarded = void 0;
     entry.receipts++;
     return entry;
   }
@@ -4951,7 +5065,7 @@ var ClientConnection = class {
   callBytes = 0;
   closed = false;
   #peer;
-  #calls = /* @__PURE__ */ new Map();
+  #calls = new IdTable();
   #inbox = new Inbox();
   /** The tickets in replies that the client has not yet taken. */
   #sentTickets = /* @__PURE__ */ new Map();
@@ -4969,7 +5083,7 @@ var ClientConnection = class {
   }
   /** Whether it has a request being served or waiting, or a handle that it has yet to take. */
   get busy() {
-    return this.#inbox.calls + this.#sentTickets.size > 0 || [...this.#calls.values()].some((call) => !call.answered);
+    return this.#inbox.calls + this.#sentTickets.size > 0 || this.#calls.all().some((call) => !call.answered);
   }
   get #open() {
     return !this.#blocked && !this.server.paused && !this.congested;
@@ -4983,7 +5097,7 @@ var ClientConnection = class {
     }
   }
   begin(call) {
-    this.#calls.set(call.id, call);
+    this.#calls.add(call);
     this.callBytes += call.size;
     if (this.closed) call.abort(cancelled("the client has gone"));
   }
@@ -5057,14 +5171,14 @@ var ClientConnection = class {
     }
   }
   abortStreams(error) {
-    for (const call of this.#calls.values()) if (call.method?.stream) call.abort(error);
+    for (const call of this.#calls.all()) if (call.method?.stream) call.abort(error);
   }
   close(farewell) {
     if (this.closed) return;
     this.closed = true;
     if (farewell) {
       const stopping = farewell === this.server.farewell;
-      for (const { id, answered } of stopping ? this.#calls.values() : []) {
+      for (const { id, answered } of stopping ? this.#calls.all() : []) {
         if (!answered) this.channel.send(Kind.Error, id, Stage.CutShort, errorToWire(farewell));
       }
       this.channel.send(
@@ -5077,7 +5191,7 @@ var ClientConnection = class {
     this.channel.close();
     this.#peer.closed();
     this.#inbox.clear();
-    for (const call of this.#calls.values()) {
+    for (const call of this.#calls.all()) {
       call.abort(farewell ?? cancelled("the client has gone"));
     }
     for (const ticket of this.#sentTickets.values()) ticket.withdraw();
@@ -5119,7 +5233,7 @@ var ClientConnection = class {
       const inOrder = (inbox.size > 0 || this.#blocked) && inbox.size < LIMITS.handles;
       return inOrder ? this.#enqueue(request) : this.#run(request);
     }
-    if (this.#calls.size + inbox.size > 0 && (this.#calls.has(request.id) || inbox.has(request.id))) {
+    if (this.#calls.size + inbox.size > 0 && (this.#calls.get(request.id) || inbox.has(request.id))) {
       throw new Violation("a call with the number of one in flight");
     }
     const refusal = this.#refusal(request);
@@ -5291,7 +5405,6 @@ var ServedSpace = class {
   id;
   type;
   name;
-  resources = /* @__PURE__ */ new Set();
   /** What the plugin sees. */
   api;
   deleted = false;
@@ -5365,7 +5478,7 @@ var Spaces = class {
     const { composer, server } = this.#needs;
     composer.note({ type: "spaceDeleted", server: server.id, space: space.id });
     const error = badHandle(`the space of this ${space.type} was deleted`);
-    for (const resource of space.resources) resource.end(error);
+    for (const resource of this.#needs.resourcesIn(space)) resource.end(error);
   }
   named(name) {
     return name === void 0 ? void 0 : this.#named.get(name);
@@ -5472,6 +5585,7 @@ var HostedServer = class {
     this.spaces = new Spaces({
       composer: domain.composer,
       server: setup,
+      resourcesIn: (space) => [...this.resources.values()].filter((each) => each.space === space),
       spaceOf: (handle) => spaceOf(supportOf(handle))
     }, new Set(resources.map((resource) => resource[DEFINITION].name)));
   }
@@ -5487,7 +5601,7 @@ var HostedServer = class {
   services = /* @__PURE__ */ new Map();
   /** By process. */
   clients = /* @__PURE__ */ new Map();
-  sessions = /* @__PURE__ */ new Set();
+  sessions = new IdTable();
   resources;
   grants;
   outlines;
@@ -5707,7 +5821,7 @@ async function modelRows(server) {
     id,
     resource.space.id,
     resource.number,
-    [...resource.holders].map(([{ process: process2 }, id2]) => [process2, id2]),
+    resource.holders.entries().map(([{ process: process2 }, id2]) => [process2, id2]),
     resource.supports.flatMap(mapRow)
   ]);
   for (const hook of server.listeners.model) {
@@ -5745,6 +5859,7 @@ function statsRow(server) {
 import { setImmediate } from "node:timers";
 var SLICE_MS = 4;
 var SLICE_REQUESTS = 512;
+var QUICK_RUN = 8;
 var REST_AFTER_MS = 25;
 var Scheduler = class {
   /** Those of the PD's servers. */
@@ -5755,6 +5870,7 @@ var Scheduler = class {
   #pumping = false;
   #sliceEnd = 0;
   #served = 0;
+  #late = false;
   #busySince = 0;
   constructor(priorities) {
     this.#priorities = [...priorities];
@@ -5812,7 +5928,10 @@ var Scheduler = class {
     for (const level of this.#levels.values()) if (level.size > 0) return level;
   }
   #sliceHasRoom() {
-    return this.#served++ === 0 || this.#served <= SLICE_REQUESTS && Date.now() <= this.#sliceEnd;
+    const served = this.#served++;
+    if (served === 0) return true;
+    if (served < QUICK_RUN || served % 4 === 0) this.#late = Date.now() > this.#sliceEnd;
+    return served < SLICE_REQUESTS && !this.#late;
   }
 };
 
@@ -5823,7 +5942,7 @@ function serverApi(server, exit) {
   return {
     name: setup.name,
     worker: setup.worker,
-    sessions: () => [...server.sessions].map((session) => session.api),
+    sessions: () => server.sessions.all().map((session) => session.api),
     unwrap(handle) {
       const resource = behindHandle(server, handle);
       if (!resource) throw badHandle(`that is not a live resource of server ${setup.name}`);
@@ -5971,6 +6090,8 @@ var Runtime = class {
         return this.#stop(message.reason, 0, message.replaced ? "replace" : "stop");
       case "gone":
         return this.#peerGone(message.process, message.reason);
+      case "reroute":
+        return this.#domain.connections.routes.delete(message.rde);
       case "release":
         return this.#domain.connections.release(message.servers, message.waitMs);
       case "warm":
@@ -6216,7 +6337,12 @@ var StartError = class extends Error {
   /** What `check` found. There are none if the description checks, and a PD did not start. */
   diagnostics;
   constructor(message, diagnostics = []) {
-    super(message);
+    const errors = diagnostics.filter(({ severity }) => severity === "error").map((error) => {
+      const { file, line, column, code, message: message2, hint } = error;
+      return `
+  ${file}:${line}:${column} error[${code}]: ${message2}${hint ? ` (${hint})` : ""}`;
+    });
+    super(errors.length === 0 ? message : `${message}:${errors.join("")}`);
     this.diagnostics = diagnostics;
   }
 };

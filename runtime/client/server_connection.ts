@@ -33,6 +33,9 @@ import { Receipt } from "./receipt.ts";
 import type { Signature } from "./stub.ts";
 import { withReferences } from "./with_references.ts";
 
+/** A node forgets who may reach a server whenever it loses that server's node, so a vouch is renewed. */
+const VOUCH_MS = 250;
+
 /** How long the composer's account of a death may lag behind the closing of the socket. */
 const REASON_MS = 1000;
 /** How long a dead server's socket must be silent for all that it wrote to have been read. */
@@ -75,7 +78,7 @@ export class ServerConnection implements Peer, HoldChannel {
   readonly #overflow: Overflow;
   readonly #calls: PendingCalls;
   readonly #holds = new IdTable<Hold>();
-  readonly #vouchedTo = new Set<number>();
+  readonly #vouchedAt = new Map<number, number>();
   #nextSession = 1;
   #tickets = 0;
   #reason: string | undefined;
@@ -193,8 +196,8 @@ export class ServerConnection implements Peer, HoldChannel {
       number,
       issue: () => {
         this.#tickets++;
-        if (!this.#vouchedTo.has(to)) {
-          this.#vouchedTo.add(to);
+        if (performance.now() - (this.#vouchedAt.get(to) ?? -Infinity) > VOUCH_MS) {
+          this.#vouchedAt.set(to, performance.now());
           this.#needs.composer.note({ type: "vouch", server: this.serverId, to });
         }
         this.#channel.send(Kind.Share, number, hold.id, to);

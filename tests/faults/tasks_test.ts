@@ -1,5 +1,6 @@
 // Short runs of the fuzz and chaos tasks.
 import assert from "node:assert/strict";
+import { brokerTest } from "../support/broker.ts";
 import { ROOT } from "../support/cli.ts";
 
 async function task(...args) {
@@ -30,4 +31,8 @@ Deno.test("4 generated systems break no invariant, and stay within audit and imp
 
 Deno.test("30 spawns, of which some crash, loop or flood, leave nothing behind", async () => {
   assert.match(await task("soak", "--spawns", "30"), /^after 30 spawns: .*\nno findings/m);
+});
+
+brokerTest("4 faults of nodes, links and brokers break no invariant", async () => {
+  assert.match(await task("chaos", "--faults", "4"), /^4 faults after .*\n.* writes\nno findings/m);
 });

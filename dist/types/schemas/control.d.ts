@@ -157,12 +157,14 @@ export type PdNote = Exclude<PdMessage, {
     id: number;
 }>;
 export type RequestFailure = z.infer<typeof failure>;
-/** `failing` is a PD that runs, but keeps using a dead session. */
-export type PdState = "starting" | "running" | "failing" | "idle" | "exited" | "failed" | "killed";
+/** `failing` is a PD that runs, but keeps using a dead session. `unreachable` is on a lost node. */
+export type PdState = "starting" | "running" | "failing" | "idle" | "exited" | "failed" | "killed" | "unreachable";
 /** Leave to open sessions at one server. */
 export interface Route {
     server: number;
     grant: number;
+    /** The routes to its PD's copies on other nodes. */
+    others?: Route[];
 }
 interface ListedRde {
     name: string;
@@ -380,6 +382,11 @@ export type ComposerNote = {
     type: "gone";
     process: number;
     reason: string;
+}
+/** The RDE leads to more copies than its routes say. */
+ | {
+    type: "reroute";
+    rde: string;
 } | {
     type: "ungrant";
     server: number;

@@ -89,7 +89,7 @@ async function storm(run) {
 /** Once all have let go, nothing is left in any table, and each resource has been freed. */
 async function rest({ system, oracle }) {
   const giveUp = performance.now() + PATIENCE_MS;
-  for (let left;; await sleep(10)) {
+  for (let left;; await sleep(50)) {
     if (performance.now() > giveUp) oracle.findings.push(JSON.stringify(await system.model()));
     assert(
       performance.now() < giveUp,
