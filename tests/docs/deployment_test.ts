@@ -34,7 +34,7 @@ Deno.test("the guide's service is built, run as its unit says, upgraded and back
     CREDENTIALS_DIRECTORY: dir.join("credentials"),
   };
   const succeed = async (...args) => {
-    const { code, stdout, output } = await bulkhead(args, { cwd: dir.path, env });
+    const { code, stdout, output } = await bulkhead(args, { cwd: dir.path });
     assert.equal(code, 0, output);
     return stdout;
   };
