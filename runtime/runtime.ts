@@ -315,6 +315,7 @@ export class Runtime {
       this.#domain.setup.graceMs,
       Promise.all(connections.map((connection) => connection.drained())),
     );
+    this.#domain.tracer?.flush();
     await this.#composer.flushed();
     this.#host.exit(code);
   }

@@ -5,8 +5,10 @@
  * A *note* needs no answer. A *request* has an `id`, which its answer repeats.
  */
 import * as z from "zod";
+import { LIMITS } from "./limits.ts";
 import { configIssueSchema, manifestSchema, type ProtocolInfo } from "./manifest.ts";
 import type { Identity, Policy } from "./policy.ts";
+import { type Sampling, spanSchema } from "./spans.ts";
 
 /** Names a process or a server in one, for one run of it. An id is never used again. */
 const id = z.int().nonnegative();
@@ -39,6 +41,7 @@ export const pdMessageSchema = z.discriminatedUnion("type", [
   message("spaceMapped", { server: id, space: id, toServer: id, toSpace: id }),
   message("sessionEnded", {}),
   message("refusal", { server: id, client: id, what: text, rule: text, why: text }),
+  message("spans", { spans: z.array(spanSchema).max(LIMITS.spansPerBatch), dropped: count }),
   message("denied", { message: text }),
   message("asked", { variable: z.string().max(256) }),
   /** Why it keeps failing although it runs; with no reason, that it has recovered. */
@@ -220,6 +223,8 @@ export interface PdSetup {
   job?: { rdes: string[] };
   /** The RDE that its global `fetch` goes through, and the module that makes it do so. */
   fetch?: { rde: string; bundle: string };
+  /** Set if the composer exports traces. */
+  tracing?: Sampling;
   exitWhenIdle: boolean;
   graceMs: number;
   memoryBytes: number;

@@ -61,6 +61,11 @@ export const LIMITS = {
   logBytesPerSecond: 4 * MiB,
   refusalsPerSecond: 10,
 
+  /** A PD sends its spans in batches, and no more than one of this size in each period. */
+  spansPerBatch: 500,
+  spanBatchMs: 50,
+  spanText: 128,
+
   describeMs: 10_000,
   /** How long a custom check or action may take before it counts as a refusal. */
   checkMs: 5000,

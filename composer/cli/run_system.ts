@@ -7,6 +7,7 @@ import { serveOperator } from "../supervisor/operator_server.ts";
 import { Reloader } from "../supervisor/reloader.ts";
 import { createSystem } from "../supervisor/supervisor.ts";
 import type { Changed } from "../supervisor/system.ts";
+import { tracerOfEnvironment } from "../supervisor/trace_settings.ts";
 import { IS_UP } from "./detach.ts";
 import { accountOfChange, growthLine } from "./event_log.ts";
 import { actAsFilter, lostInput } from "./filter.ts";
@@ -35,7 +36,9 @@ export interface RunOptions {
 export async function runSystem(checked: CheckResult, options: RunOptions): Promise<number> {
   const { log, node, detached, watcher } = options;
   const stay = options.stay || watcher !== undefined;
+  const tracer = await tracerOfEnvironment((message) => log.say(message));
   const system = await createSystem(checked.plan!, {
+    tracer,
     stay,
     node,
     persist: watcher !== undefined && !detached,
@@ -91,6 +94,7 @@ export async function runSystem(checked: CheckResult, options: RunOptions): Prom
   }
 
   const succeeded = await system.done;
+  await tracer?.close();
   if (booted && detached) log.say(`${plan.name} has ${succeeded ? "ended" : "failed"}`);
   const lost = lostInput(plan);
   if (lost) log.say(lost);

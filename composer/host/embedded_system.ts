@@ -8,6 +8,8 @@ import { serveOperator } from "../supervisor/operator_server.ts";
 import { CheckFailure, Reloader } from "../supervisor/reloader.ts";
 import { createSystem } from "../supervisor/supervisor.ts";
 import type { System, SystemEvent } from "../supervisor/system.ts";
+import { tracerOfEnvironment } from "../supervisor/trace_settings.ts";
+import type { Tracer } from "../supervisor/tracer.ts";
 import { embeddedLauncher } from "./embedded_process.ts";
 
 interface Surroundings {
@@ -24,6 +26,7 @@ export class EmbeddedSystem implements AsyncDisposable {
   readonly #done = Promise.withResolvers<unknown>();
   /** Settles when a system that was started has stopped. */
   readonly done = this.#done.promise;
+  #tracer: Tracer | undefined;
   #running: { system: System; reloader: Reloader } | undefined;
 
   constructor(surroundings: Surroundings) {
@@ -47,6 +50,7 @@ export class EmbeddedSystem implements AsyncDisposable {
   async [Symbol.asyncDispose](): Promise<void> {
     await this.#running?.system.stop({ now: true });
     this.#resources.dispose();
+    await this.#tracer?.close();
   }
 
   async #start(request: HostStart): Promise<void> {
@@ -55,7 +59,18 @@ export class EmbeddedSystem implements AsyncDisposable {
     const { plan, diagnostics } = checked;
     if (!plan) throw new CheckFailure(diagnostics, "the description does not check");
     const application = embeddedLauncher(this.#surroundings.channel);
+    const { name } = plan.pds.find(({ embedded }) => embedded)!;
+    const warn = (message: string): void =>
+      this.#surroundings.event({
+        time: Date.now(),
+        pd: name,
+        event: "notice",
+        level: "warning",
+        message,
+      }, request.events);
+    this.#tracer = await tracerOfEnvironment(warn);
     const system = await createSystem(plan, {
+      tracer: this.#tracer,
       stay: true,
       launcherFor: ({ embedded }) => embedded && application,
     });
@@ -63,7 +78,6 @@ export class EmbeddedSystem implements AsyncDisposable {
     this.#running = { system, reloader };
     await this.#serveOperator(plan, request);
 
-    const { name } = plan.pds.find(({ embedded }) => embedded)!;
     let cause: string | undefined;
     system.subscribe((event) => {
       this.#surroundings.event(event, request.events);

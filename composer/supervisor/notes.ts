@@ -32,6 +32,8 @@ export function takeNote(
       return void (from.load = Math.max(0, from.load - 1));
     case "refusal":
       return refusal(registry, from, note);
+    case "spans":
+      return spans(registry, from, note);
     case "denied":
       return from.denials.hear(note.message);
     case "asked":
@@ -56,6 +58,14 @@ function failing(registry: Registry, from: Instance, { reason }: Note<"failing">
   if (reason === undefined) return;
   const advice = "A session from connect({ reconnect: true }) follows its server across restarts";
   registry.warn(from, `${reason}. ${advice}`, { once: true });
+}
+
+function spans(registry: Registry, from: Instance, { spans, dropped }: Note<"spans">): void {
+  const { name, pd } = from.unit;
+  registry.tracer?.take({ plan: registry.plan, pd: pd.name, name }, spans);
+  if (dropped === 0) return;
+  const advice = "OTEL_TRACES_SAMPLER_ARG sets the share of traces that are recorded";
+  registry.warn(from, `it has more spans than it may report. ${advice}`, { once: true });
 }
 
 function knows(instance: Instance, server: LiveServer | undefined): server is LiveServer {

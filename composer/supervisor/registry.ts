@@ -15,6 +15,7 @@ import {
 import type { GrantBlock } from "./denials.ts";
 import { Changes } from "./changes.ts";
 import type { SystemEvent } from "./system.ts";
+import type { Tracer } from "./tracer.ts";
 import { Units } from "./units.ts";
 
 /** How often the same notice about the same process is repeated. */
@@ -66,7 +67,7 @@ export class Registry {
   #gate: Gate | undefined;
   #lastId = 0;
 
-  constructor(public plan: Plan) {
+  constructor(public plan: Plan, readonly tracer?: Tracer) {
     this.units = new Units(plan);
   }
 

@@ -74,7 +74,11 @@ export function startInstance(
   });
   for (const plan of unit.servers) registry.host(instance, plan);
   registry.instances.set(instance.id, instance);
-  const load = (): void => instance.link.send({ type: "load", setup: setupOf(instance) });
+  const load = (): void =>
+    instance.link.send({
+      type: "load",
+      setup: { ...setupOf(instance), tracing: registry.tracer?.sampling },
+    });
   if (!before) load();
   else {before(instance).then(load, ({ message }) =>
       instance.kill({ kind: "failed", reason: message }));}

@@ -29,6 +29,7 @@ import type {
   UpdateOptions,
 } from "./system.ts";
 import { spaceLabel, type Unit } from "./unit.ts";
+import type { Tracer } from "./tracer.ts";
 import { startWatchdog } from "./watchdog.ts";
 import { askInTime, inTime } from "./work.ts";
 
@@ -38,6 +39,7 @@ interface SupervisorOptions {
   /** Keep running even when the boot fails, for an `update` to mend it. */
   persist?: boolean;
   launcherFor?: Elsewhere;
+  tracer?: Tracer;
   /** Run only this node's share of the system. */
   node?: NodeOptions;
 }
@@ -82,7 +84,7 @@ class Supervisor implements System {
   ) {
     this.#options = options;
     this.#processes = this.#resources.use(processes);
-    this.#registry = new Registry(shareOf(plan, options.node?.name));
+    this.#registry = new Registry(shareOf(plan, options.node?.name), options.tracer);
     this.#life = new Lifecycle(this.#registry, processes);
     this.#cluster = this.#registry.others = options.joinOthers?.({
       registry: this.#registry,

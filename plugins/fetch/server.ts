@@ -16,6 +16,11 @@ export default defineServer({
     return {
       fetch: (session) => ({
         request({ body, ...request }, call) {
+          const traceparent = server.tracing?.traceparent();
+          if (traceparent) {
+            const others = request.headers.filter(([name]) => name.toLowerCase() !== "traceparent");
+            request.headers = [...others, ["traceparent", traceparent]];
+          }
           const admitted = admit(request, config.rules);
           const sent = !body || body instanceof Uint8Array
             ? body

@@ -31,11 +31,12 @@ interface Visit {
 export interface Parts {
   config: Config;
   table: RouteTable;
-  server: Pick<Server, "name" | "countRequest">;
+  server: Pick<Server, "name" | "countRequest" | "tracing">;
   health?: () => Promise<Reply>;
 }
 
 const NO_ROUTE = "none";
+const KNOWN_VERBS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"];
 const HEALTH = "health";
 const REQUEST_ID = /^[\w.-]{1,64}$/;
 /** How long a request waits for the servers' schemas to be read again. */
@@ -68,9 +69,22 @@ export class Gateway {
     return Array.from(this.#open, ({ route }) => route);
   }
 
-  async handle(request: Request): Promise<Response> {
-    const { config } = this.#parts;
+  handle(request: Request): Promise<Response> {
+    const { tracing } = this.#parts.server;
     const visit: Visit = { route: NO_ROUTE, startedAt: performance.now() };
+    if (!tracing) return this.#respond(request, visit);
+    return tracing.request(request.headers.get("traceparent"), async (span) => {
+      const response = await this.#respond(request, visit);
+      span.verb = KNOWN_VERBS.includes(request.method) ? request.method : "_OTHER";
+      span.name = visit.route === NO_ROUTE ? "HTTP" : visit.route;
+      span.status = response.status;
+      if (response.status >= 500) span.error = String(response.status);
+      return response;
+    });
+  }
+
+  async #respond(request: Request, visit: Visit): Promise<Response> {
+    const { config } = this.#parts;
     if (config.accessLog) visit.id = requestId(request);
     let reply: Reply;
     try {

@@ -6,7 +6,7 @@ import {
   ProtocolErrorCode,
   Server as McpServer,
 } from "@modelcontextprotocol/server";
-import type { Directory, Server, Spawn } from "bulkhead";
+import type { Directory, RequestSpan, Server, Spawn } from "bulkhead";
 import { type Call, callMethod } from "./call_method.ts";
 import type { Config } from "./config.ts";
 import { failure, type ToolResult } from "./results.ts";
@@ -35,15 +35,21 @@ export class Gateway {
     const mcp = new McpServer({ name, version: "1.0.0" }, { capabilities: { tools: {} } });
     const keyOf = (id: unknown) => JSON.stringify([session, id]);
     mcp.setRequestHandler("tools/list", () => this.#list());
-    mcp.setRequestHandler("tools/call", async ({ params }, { mcpReq: { id, signal } }) => {
+    mcp.setRequestHandler("tools/call", async ({ params }, { mcpReq: { id, signal }, http }) => {
       const cancel = new AbortController();
       if (session) this.#running.set(keyOf(id), cancel);
-      try {
-        return await this.#call(params.name, {
+      const traceparent = params._meta?.traceparent ?? http?.req?.headers.get("traceparent");
+      const { tracing } = this.#around.server;
+      const call = (span?: RequestSpan) =>
+        this.#call(params.name, {
           args: params.arguments ?? {},
           signal: AbortSignal.any([signal, cancel.signal]),
           timeout: this.#around.config.timeout,
-        }) as CallToolResult;
+        }, span);
+      try {
+        return await (tracing
+          ? tracing.request(String(traceparent), call)
+          : call()) as CallToolResult;
       } finally {
         this.#running.delete(keyOf(id));
       }
@@ -63,9 +69,10 @@ export class Gateway {
     return JSON.parse(JSON.stringify({ tools }));
   }
 
-  async #call(name: string, call: Required<Call>): Promise<ToolResult> {
+  async #call(name: string, call: Required<Call>, span?: RequestSpan): Promise<ToolResult> {
     const { config: { code }, directory, spawn, server } = this.#around;
     const began = performance.now();
+    if (span) span.name = "tools/call";
     const isCode = name === RUN_CODE && code !== undefined;
     const target = isCode ? undefined : (await this.#targets()).find((it) => nameOf(it) === name);
     if (!isCode && !target) {
@@ -76,6 +83,9 @@ export class Gateway {
         .catch((error) => failure(error));
     const status = result.isError ? result.content[0].text.split(":", 1)[0] : "OK";
     const failed = ["INTERNAL", "SERVER_TERMINATED", "SERVER_BUSY", "PANICKED"].includes(status);
+    if (span) {
+      Object.assign(span, { name: `tools/call ${name}`, error: failed ? status : undefined });
+    }
     server.countRequest({ route: name, status, failed, ms: performance.now() - began });
     return result;
   }

@@ -25,3 +25,4 @@ export type { ConfigContext, ConfigProblem } from "./plugin.ts";
 export type { CheckRequest, Verdict } from "./policy.ts";
 export type { Call, Client, Implementation, Server, Session, Space } from "./server.ts";
 export type { Child, Spawn, SpawnOptions } from "./spawn.ts";
+export type { RequestSpan, Tracing } from "./tracing.ts";

@@ -7,6 +7,7 @@ import type { Handle, HandleOf, Rde } from "./client.ts";
 import type { Protocol } from "./define_protocol.ts";
 import type { ResourceType } from "./define_resource.ts";
 import type { Methods } from "./methods.ts";
+import type { Tracing } from "./tracing.ts";
 
 /** Who is calling, as the composer vouches for it. */
 export type Client = Identity;
@@ -106,7 +107,7 @@ export interface ImplicitResource {
 }
 
 export interface OutsideRequest {
-  /** A label that many requests share, such as `GET /notes/:id`. */
+  /** A label that many requests share, such as `GET /notes/{key}`. */
   route: string;
   status: string | number;
   failed: boolean;
@@ -153,6 +154,9 @@ export interface Server {
 
   /** Counts a request from outside the system, for `ps`, the page and the metrics. */
   countRequest(request: OutsideRequest): void;
+
+  /** Set only while the composer exports traces. */
+  readonly tracing?: Tracing;
 
   /** An RDE to this server, to send to a server that it uses. */
   endpoint<P extends Protocol>(protocol: P): Rde<P>;

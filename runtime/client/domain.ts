@@ -1,5 +1,6 @@
 import type { PdSetup } from "../../schemas/control.ts";
 import type { BackgroundTimers } from "../base/background_timers.ts";
+import type { Tracer } from "../base/tracer.ts";
 import type { DeadUses } from "./dead_uses.ts";
 import type { RdeReceipts } from "./rde_receipts.ts";
 import type { ServerConnections } from "./server_connections.ts";
@@ -12,6 +13,7 @@ export interface Domain {
   readonly connections: ServerConnections;
   readonly rdeReceipts: RdeReceipts;
   readonly deadUses: DeadUses;
+  readonly tracer: Tracer | undefined;
   readonly timers: BackgroundTimers;
   /** For the details of a failure, which go to the log and never to a client. */
   log(...details: unknown[]): void;

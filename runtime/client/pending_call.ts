@@ -2,6 +2,7 @@
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import { deferred } from "../base/deferred.ts";
 import { asFailedCall, messageOf, STANDARD_CODES } from "../base/errors.ts";
+import type { OpenSpan, TraceContext } from "../base/tracer.ts";
 import { Mismatch, parse } from "../schema/parse.ts";
 import { referencesOf, type Snapshot } from "../wire/snapshot.ts";
 import type { Received, Ticket } from "../wire/transfer.ts";
@@ -28,6 +29,9 @@ export abstract class PendingCall {
   declare readonly method?: Signature;
   /** Set on a call that may be made again, on another process of its server. */
   repeater?: Repeater;
+  /** The context of the code that made it, if it may be sent later; and its span while in flight. */
+  context?: TraceContext;
+  span?: OpenSpan;
   /** Those in its input. */
   tickets?: Ticket[];
   stopWatching?: () => void;

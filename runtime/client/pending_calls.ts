@@ -6,20 +6,25 @@ import { Kind } from "../wire/format.ts";
 import { discard, type PendingCall } from "./pending_call.ts";
 import type { Arrival } from "./with_references.ts";
 
+interface CallsChannel {
+  sendCancel(id: number): void;
+  endSpan(call: PendingCall, error: CallError | undefined): void;
+}
+
 /** The requests in flight on one channel. Each leaves this table once, and settles as it does. */
 export class PendingCalls {
   /** The number that `track` gives next. */
   nextId = 1;
   readonly #byId = new IdTable<PendingCall>();
-  readonly #sendCancel: (id: number) => void;
+  readonly #channel: CallsChannel;
   readonly #timers: BackgroundTimers;
   /** When the deadlines are next looked at. */
   #nextLook = Infinity;
   #lastCallEnded: (() => void) | undefined;
 
-  constructor(timers: BackgroundTimers, sendCancel: (id: number) => void) {
+  constructor(timers: BackgroundTimers, channel: CallsChannel) {
     this.#timers = timers;
-    this.#sendCancel = sendCancel;
+    this.#channel = channel;
   }
 
   get size(): number {
@@ -79,10 +84,11 @@ export class PendingCalls {
   }
 
   /** Returns whether the call was still pending. */
-  #untrack(call: PendingCall): boolean {
+  #untrack(call: PendingCall, error?: CallError): boolean {
     // One that is being made again has a number on another channel by now.
     if (this.#byId.get(call.id) !== call) return false;
     this.#byId.delete(call.id);
+    if (call.span) this.#channel.endSpan(call, error);
     if (!call.holdsUnread?.()) call.stopWatching?.();
     if (call.tickets) { for (const ticket of call.tickets) ticket.withdraw(); }
     this.#lastCallEnded?.();
@@ -90,12 +96,12 @@ export class PendingCalls {
   }
 
   fail(call: PendingCall, error: CallError): void {
-    if (this.#untrack(call)) call.refuse(error);
+    if (this.#untrack(call, error)) call.refuse(error);
   }
 
   cancel(call: PendingCall, error: CallError): void {
     if (this.#byId.get(call.id) !== call) return;
-    this.#sendCancel(call.id);
+    this.#channel.sendCancel(call.id);
     this.fail(call, error);
   }
 

@@ -2,6 +2,7 @@ import { CallError } from "../../plugins/sdk/call_error.ts";
 import type { CallOptions } from "../../plugins/sdk/client.ts";
 import { checkOptions, fromNow, type Patience, watch } from "../base/deadline.ts";
 import { copyOf, messageOf } from "../base/errors.ts";
+import { currentContext } from "../base/tracer.ts";
 import { Snapshot } from "../wire/snapshot.ts";
 import { retainAll } from "../wire/transfer.ts";
 import type { PendingCall, Repeater } from "./pending_call.ts";
@@ -40,6 +41,7 @@ export class Repeatable implements Repeater {
   ) {
     this.order = order;
     this.#call = call;
+    call.context = currentContext();
     this.#input = input;
     this.#patience = fromNow(options);
     this.#again = again;

@@ -17,11 +17,19 @@ import {
   Violation,
 } from "../base/errors.ts";
 import { IdTable } from "../base/id_table.ts";
+import {
+  currentContext,
+  type OpenSpan,
+  type TraceContext,
+  traceparentOf,
+  type Tracer,
+  UNSAMPLED,
+} from "../base/tracer.ts";
 import { pack, type Received, type Row, type Ticket } from "../wire/transfer.ts";
 import { Channel } from "../wire/channel.ts";
 import { Snapshot } from "../wire/snapshot.ts";
 import type { Decoder } from "../wire/decoder.ts";
-import { Kind, Stage } from "../wire/format.ts";
+import { Kind, Stage, TRACED } from "../wire/format.ts";
 import type { Transport } from "../wire/transport.ts";
 import type { DeadUses } from "./dead_uses.ts";
 import { Dependence } from "./dependence.ts";
@@ -57,6 +65,7 @@ export interface ConnectionNeeds {
   /** The PD is a script, which ends when it has nothing of its own left to wait for. */
   readonly endsByItself: boolean;
   readonly deadUses: DeadUses;
+  readonly tracer: Tracer | undefined;
   nextTicket(): number;
   /** Makes a reference of a row that names a third party, by asking that party. */
   receive(sender: Peer, row: Row): Promise<Received>;
@@ -87,7 +96,11 @@ export class ServerConnection implements Peer, HoldChannel {
   constructor(needs: ConnectionNeeds, peer: Peer, transport: Transport) {
     ({ serverId: this.serverId, name: this.name, process: this.process } = peer);
     this.#needs = needs;
-    this.#calls = new PendingCalls(needs.timers, (id) => this.#channel.send(Kind.Cancel, id, 0));
+    this.#calls = new PendingCalls(needs.timers, {
+      sendCancel: (id) => this.#channel.send(Kind.Cancel, id, 0),
+      endSpan: ({ span, method }, error) =>
+        needs.tracer!.end(span!, { name: method!.label, server: this.name, error: error?.code }),
+    });
     this.dependence = new Dependence(needs.timers, (on) => {
       if (!this.error) needs.composer.note({ type: "depends", server: this.serverId, on });
     });
@@ -131,7 +144,13 @@ export class ServerConnection implements Peer, HoldChannel {
     const overflows = queued > LIMITS.queuedBytes && this.#channel.prepareRetractable();
     try {
       this.#admit(options);
-      encoder.begin(method.stream ? Kind.Stream : Kind.Call, this.#calls.nextId, target);
+      const kind = method.stream ? Kind.Stream : Kind.Call;
+      if (!this.#needs.tracer) encoder.begin(kind, this.#calls.nextId, target);
+      else {
+        const context = this.#needs.tracer.begin(call.context ?? currentContext());
+        call.span = context.sampled ? context as OpenSpan : undefined;
+        this.#beginIn(context, kind, target);
+      }
     } catch (error) {
       return call.refuse(error as CallError);
     }
@@ -308,9 +327,22 @@ export class ServerConnection implements Peer, HoldChannel {
 
   #exchange(kind: number, target: number, body: unknown, options?: Patience): Promise<Payload> {
     const call = new Exchange();
+    this.#beginIn(
+      kind === Kind.Open && this.#needs.tracer ? currentContext() : UNSAMPLED,
+      kind,
+      target,
+    );
+    this.#channel.encoder.value(body);
     this.#calls.track(call, options);
-    this.#channel.send(kind, call.id, target, body);
+    this.#channel.commit();
     return call.answer;
+  }
+
+  #beginIn(context: TraceContext, kind: number, target: number): void {
+    const { encoder } = this.#channel;
+    const traceparent = traceparentOf(context);
+    encoder.begin(traceparent ? kind + TRACED : kind, this.#calls.nextId, target);
+    if (traceparent) encoder.value(traceparent);
   }
 
   #frame(kind: number, id: number, target: number, body: Decoder): void {

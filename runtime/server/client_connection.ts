@@ -12,7 +12,7 @@ import type { ComposerLink } from "../wire/composer_link.ts";
 import { isId, pack, type Ticket } from "../wire/transfer.ts";
 import { Channel } from "../wire/channel.ts";
 import type { Decoder } from "../wire/decoder.ts";
-import { Kind, MAX_BODY_BYTES, type Outline, Stage } from "../wire/format.ts";
+import { Kind, MAX_BODY_BYTES, type Outline, Stage, TRACED } from "../wire/format.ts";
 import type { Transport } from "../wire/transport.ts";
 import { Gate, type Policed } from "./gate.ts";
 import { Inbox, type Request } from "./inbox.ts";
@@ -252,7 +252,14 @@ export class ClientConnection implements Backlog {
       case Kind.Open:
       case Kind.Claim:
       case Kind.Release:
-        return this.#request({ kind, id, target, body });
+        return this.#request({ kind, id, target, body, traceparent: undefined });
+      case Kind.Call + TRACED:
+      case Kind.Stream + TRACED:
+      case Kind.Open + TRACED: {
+        const traceparent = body.string();
+        if (traceparent.length > 64) throw new Violation("a malformed traceparent");
+        return this.#request({ kind: kind - TRACED, id, target, body, traceparent });
+      }
       case Kind.Cancel:
         this.#inbox.remove(id);
         return this.#calls.get(id)?.abort(cancelled("the client cancelled the call"));

@@ -6,6 +6,7 @@ export interface Request {
   id: number;
   target: number;
   body: Decoder;
+  traceparent: string | undefined;
 }
 
 type Waiting = Request & { since: number; size: number };
@@ -29,13 +30,21 @@ export class Inbox {
     return this.#waiting.has(id);
   }
 
-  add({ kind, id, target, body }: Request): void {
+  add({ kind, id, target, body, traceparent }: Request): void {
     const isRelease = kind === Kind.Release;
     if (isRelease) body.select(0, 0);
     else this.calls++;
     const size = body.remaining;
     this.bytes += size;
-    const waiting = { kind, id, target, body: body.detach(), since: performance.now(), size };
+    const waiting = {
+      kind,
+      id,
+      target,
+      traceparent,
+      body: body.detach(),
+      since: performance.now(),
+      size,
+    };
     this.#waiting.set(isRelease ? this.#nextKey-- : id, waiting);
   }
 

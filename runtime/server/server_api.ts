@@ -41,6 +41,7 @@ export function serverApi(server: HostedServer, exit: Server["exit"]): Server {
     chooseWorker: (hook) => void (server.workerChooser = hook),
 
     countRequest: (request) => server.stats.countRequest(request),
+    tracing: server.domain.tracer,
     endpoint: (protocol) =>
       new Endpoint(server.domain, `(endpoint of ${setup.name})`, setup.id).bind(protocol) as never,
     get priority() {

@@ -52,6 +52,9 @@ export const Kind = {
   Outlines: 69,
 } as const;
 
+/** Added to the kind of an `Open`, `Call` or `Stream` whose body starts with a `traceparent`. */
+export const TRACED = 32;
+
 /** What it takes to call a session or handle without its definition. */
 export type Outline = [kind: string, type: string, methods: [name: string, stream: boolean][]];
 

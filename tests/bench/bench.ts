@@ -9,6 +9,7 @@ import { run } from "./run.ts";
 import { scaling } from "./scaling.ts";
 import { boot, start } from "./start.ts";
 import { table } from "./support.ts";
+import { tracing } from "./tracing.ts";
 
 const SECTIONS = {
   calls,
@@ -21,6 +22,7 @@ const SECTIONS = {
   wall,
   spawn,
   host,
+  tracing,
   run,
   http,
   fetch,
