@@ -33,7 +33,7 @@ export async function windDown(
   const until = (time: number, work: Promise<unknown>[]): Promise<void> =>
     atMost(time - performance.now(), Promise.all(work));
   const timeIsUp = new AbortController();
-  timers.after(graceMs - Math.min(graceMs / 10, WARNING_MS), () => timeIsUp.abort());
+  timers.after(graceMs - Math.min(graceMs / 2, WARNING_MS), () => timeIsUp.abort());
 
   if (main) {
     await until(

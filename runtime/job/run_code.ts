@@ -44,7 +44,7 @@ export function runCode(code: string, context: JobContext): Promise<unknown> {
 }
 
 /** Deno strips the types. The code is in no file, and can import none by a relative path. */
-export function importCode(code: string): Promise<{ default?: unknown }> {
+function importCode(code: string): Promise<{ default?: unknown }> {
   return import(URL_START + Buffer.from(code).toString("base64"));
 }
 
