@@ -53,7 +53,6 @@ const unit = z.object({
   }).optional(),
 });
 
-/** In each, the first id is that of the process on whose behalf the sender asks. */
 const request = z.discriminatedUnion("type", [
   message("connect", {
     client: id,
@@ -63,6 +62,13 @@ const request = z.discriminatedUnion("type", [
   message("panic", { from: id, server: id, client: id, reason: text }),
   message("release", { process: id, servers: z.array(id), waitMs: id }),
   message("model", { process: id }),
+  /** Its answer, as any, comes after all news of the node's units. */
+  message("sync", {}),
+  /** These are going down, and the cleanup policy reaches this much further from each. */
+  message("cleanup", {
+    pds: z.array(z.tuple([name, depth])),
+    spaces: z.array(z.tuple([id, id, depth])),
+  }),
 ]);
 
 export const nodeMessageSchema = z.discriminatedUnion("type", [
@@ -84,11 +90,6 @@ export const nodeMessageSchema = z.discriminatedUnion("type", [
   message("vouch", { from: id, server: id, to: id }),
   message("offer", { from: id, ticket: id, to: id, rde: z.union([z.string().max(512), id]) }),
   message("withdraw", { from: id, ticket: id }),
-  /** These are going down, and the cleanup policy reaches this much further from each. */
-  message("cleanup", {
-    pds: z.array(z.tuple([name, depth])),
-    spaces: z.array(z.tuple([id, id, depth])),
-  }),
 ]);
 
 export type NodeMessage = z.infer<typeof nodeMessageSchema>;

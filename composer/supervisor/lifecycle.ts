@@ -11,7 +11,6 @@ import { Requests } from "./requests.ts";
 import { type LaunchOptions, Spawning } from "./spawning.ts";
 import { type Life, startInstance } from "./start_instance.ts";
 import type { PdState } from "./system.ts";
-import type { Units } from "./units.ts";
 import { seconds } from "./watchdog.ts";
 
 export const STOPPING = "the system is stopping";
@@ -171,7 +170,9 @@ export class Lifecycle implements Life {
       this.#endWorkers(unit, reason);
       // One search covers all that it kills, and a worker takes nothing with it.
       const covered = "cause" in outcome || unit.role.worker !== undefined;
-      if (!covered && instance.everRan && !this.registry.stopping) cleanUp(this.registry, unit);
+      if (!covered && instance.everRan && !this.registry.stopping) {
+        instance.cleanedUp = cleanUp(this.registry, unit);
+      }
     }
     this.spawning.spawnerEnded(instance);
     this.registry.retire(instance, reason);
@@ -220,10 +221,9 @@ export class Lifecycle implements Life {
   }
 
   async #restart(unit: Unit, cause: Unit | undefined): Promise<void> {
-    const { units } = this.registry;
     const { epoch } = unit;
     const [lost] = cause
-      ? await this.#awaitBack(unit, awaitedAfterCleanup(units, unit, cause))
+      ? await this.#awaitBack(unit, awaitedAfterCleanup(this.registry, unit, cause))
       : [];
     for (const worker of unit.workers) await worker.changes.until(() => !worker.instance);
     if (epoch !== unit.epoch) return;
@@ -316,11 +316,13 @@ function goneError({ name, finished, closed, reason }: Unit, waited: boolean): R
  * What a unit that cleanup killed waits for. It waits only down the declared RDEs, which form no
  * cycle: a cause of which it merely held something may itself need this unit in order to start.
  */
-function awaitedAfterCleanup(units: Units, unit: Unit, cause: Unit): Unit[] {
+function awaitedAfterCleanup({ units, others }: Registry, unit: Unit, cause: Unit): Unit[] {
   const restsOn = (upper: Unit, lower: Unit): boolean =>
     units.foundations(upper).values().some(({ pd }) => pd.name === lower.pd.name);
   const matters = restsOn(unit, cause) || cause.finished && !restsOn(cause, unit);
-  return [...units.dependencies(unit), ...matters ? [cause] : []];
+  const elsewhere = unit.pd.rdes.map(({ server }) => others?.copiesOf(server) ?? [])
+    .flatMap((copies) => copies.length === 1 && copies[0].role.node ? copies : []);
+  return [...units.dependencies(unit), ...elsewhere, ...matters ? [cause] : []];
 }
 
 /** How long to wait before a restart, given when the earlier ones were; none if the budget is spent. */

@@ -3,6 +3,7 @@ import { type Cleanup, planCleanup } from "../plan/cleanup.ts";
 import type { CleanupPolicy } from "../plan/plan.ts";
 import { type LiveSpace, spaceKey, spaceLabel, type Unit } from "./unit.ts";
 import type { Registry } from "./registry.ts";
+import { inTime } from "./work.ts";
 
 /** For a cleanup that began on another node: how far it still reaches, and from which spaces. */
 interface Rest {
@@ -10,21 +11,26 @@ interface Rest {
   spaces?: LiveSpace[];
 }
 
-/** Applies the cleanup policy to the end of a unit. */
-export function cleanUp(registry: Registry, ended: Unit, rest: Rest = {}): void {
+/** Applies the cleanup policy to the end of a unit at once. Settles when all that it killed has gone. */
+export async function cleanUp(registry: Registry, ended: Unit, rest: Rest = {}): Promise<void> {
   const cleanup = liveCleanup(registry, ended, rest);
   const { killed, deleted } = cleanup;
-  registry.others?.spread(cleanup);
   const reason = `the cleanup policy killed it when PD ${ended.name} ended`;
-  for (const { instance } of killed) instance?.kill({ kind: "killed", reason, cause: ended });
+  const victims = killed.flatMap(({ instance }) => instance ?? []);
+  for (const instance of victims) instance.kill({ kind: "killed", reason, cause: ended });
+  // The other nodes must still know of these spaces when they hear of it.
+  const elsewhere = registry.others?.spread(cleanup);
   const others = deleted.filter(({ server }) => !ended.family.includes(server.instance.unit));
   for (const space of others) if (!space.server.instance.ending) deleteSpace(space);
-  if (killed.length + others.length === 0) return;
-  registry.emit(ended, {
-    event: "cleanup",
-    killed: killed.map(({ name }) => name),
-    deletedSpaces: deleted.map(spaceLabel),
-  });
+  if (killed.length + others.length > 0) {
+    registry.emit(ended, {
+      event: "cleanup",
+      killed: killed.map(({ name }) => name),
+      deletedSpaces: deleted.map(spaceLabel),
+    });
+  }
+  for (const instance of victims) await instance.changes.until(() => instance.phase === "ended");
+  if (elsewhere) await inTime(elsewhere);
 }
 
 /** The composer forgets the space at once. Its server is told, but need not be waited for. */

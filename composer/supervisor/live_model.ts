@@ -35,7 +35,7 @@ export async function liveModel(registry: Registry): Promise<ModelState> {
       for (const key of maps) edges.push({ kind: "map", from: space, to: spaceId(key) });
     }
   }
-  addResources({ nodes, edges }, accounts);
+  addResources({ nodes, edges }, accounts, registry);
 
   // Things may have ended while the servers answered, and a server may name what does not exist.
   const unique = new Map(nodes.map((node) => [node.id, node]));
@@ -61,17 +61,22 @@ function requests(registry: Registry, holder: Instance, rde: Rde): ModelEdge[] {
 function addResources(
   { nodes, edges }: ModelState,
   accounts: Map<Instance, Rows | undefined>,
+  registry: Registry,
 ): void {
   /** From a server, a holder and its handle number to the resource. */
   const behindHandle = new Map<string, string>();
   const listed = new Set<string>();
   const maps: { from: string; handle: string }[] = [];
   for (const [instance, rows = []] of accounts) {
+    // This node does not see the channels between two others.
+    const unseen = instance.unit.role.node
+      ? [...registry.instances.values()].filter(({ unit }) => unit.role.node)
+      : [];
     const clients = new Map(
       instance.servers.values().map(({ id, clients }) => [
         id,
         new Map<number | string, Unit>(
-          [...clients].flatMap(({ id, unit }) =>
+          [...clients, ...unseen].flatMap(({ id, unit }) =>
             [[id, unit], [unit.pd.identity.pd, unit]] as const
           ),
         ),

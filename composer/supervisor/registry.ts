@@ -47,7 +47,7 @@ export interface OtherNodes {
   answer(from: Instance, request: PdRequest): Promise<Answer> | undefined;
   note(from: Instance, note: PdNote): boolean;
   /** Carries a cleanup on to them. */
-  spread(cleanup: Cleanup<Unit, LiveSpace>): void;
+  spread(cleanup: Cleanup<Unit, LiveSpace>): Promise<void>;
 }
 
 /** The state that the supervisor's parts share: what is declared, and what is running. */

@@ -243,11 +243,7 @@ class Supervisor implements System {
       await instance.changes.until(() => instance.phase === "ended");
     }
     // So that what the caller looks at next shows the cleanup done.
-    for (const instance of [...this.#registry.instances.values()]) {
-      if (instance.ending?.kind === "killed") {
-        await instance.changes.until(() => instance.phase === "ended");
-      }
-    }
+    await Promise.all(instances.map(({ cleanedUp }) => cleanedUp));
   }
 
   signal(pd: string, signal: Deno.Signal): boolean {

@@ -158,6 +158,8 @@ export class Instance {
   /** For how long, by the watchdog's count, it has owed the composer a sign of life. */
   waitedMs = 0;
   pinged = false;
+  /** Settles when the cleanup that its end began is over. */
+  cleanedUp: Promise<void> | undefined;
   /** Its grace period is running. */
   leaving = false;
   /** The sessions that were handed to it as a worker and have not ended. */

@@ -176,7 +176,14 @@ Deno.test("workers follow their PD", async (t) => {
       await system.kill("base");
       await allAre("host", "running");
       const listed = (await system.ps()).flatMap(({ pid }) => pid ?? []);
-      assert.deepEqual(new Set(childrenOf(system.pid)), new Set(listed));
+      assert.deepEqual(
+        new Set(
+          (system.pids ?? [system.pid]).flatMap(childrenOf).filter((pid) =>
+            !system.links?.has(pid)
+          ),
+        ),
+        new Set(listed),
+      );
     }
   });
 });

@@ -78,7 +78,7 @@ for (
     }
     const { nodes } = await system.model();
     const held = new Set(nodes.filter(({ kind }) => kind === "resource").map(({ label }) => label));
-    assert.deepEqual([...held], ["FILE", "TABLE"].filter((type) => !deleted.includes(type)));
+    assert.deepEqual([...held].sort(), ["FILE", "TABLE"].filter((type) => !deleted.includes(type)));
     if (spaceDepth !== 2) return;
     // An RDE goes with its space, and returns when the server makes the space anew.
     await system.until("[app] lost BAD_HANDLE NOT_FOUND");

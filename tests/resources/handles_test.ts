@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { eventually, runCases, up } from "../support/system.ts";
+import { ACROSS_NODES, eventually, runCases, up } from "../support/system.ts";
 
 const files = {
   "protocol.ts": `
@@ -248,7 +248,10 @@ Deno.test("handles", (t) =>
     },
   }));
 
-Deno.test("passing a handle 100,000 times leaves every table and descriptor as it was", async () => {
+// It reads the tables of every server from the metrics of one node.
+Deno.test("passing a handle 100,000 times leaves every table and descriptor as it was", {
+  ignore: ACROSS_NODES,
+}, async () => {
   const app = `export default defineMain({ uses: ${uses}, async run({ rdes }) {
     const [s, c] = [await rdes.boxes.connect(), await rdes.courier.connect()];
     console.log("connected");

@@ -7,6 +7,10 @@ export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 /** Only a backstop against a hang: tests wait for events, and a passing one never gets near it. */
 const PATIENCE_MS = 120_000;
 
+/** When all the tests run on the portable launcher, they do not see its one line about that. */
+const SAYS_IT_LACKS = Deno.env.has("BULKHEAD_LAUNCHER") &&
+  /^bulkhead: the kernel does not hold.*\n/m;
+
 /** A temporary folder with these files in it. Use it with `using`. */
 export function folder(files = {}) {
   const path = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "bulkhead-test-" }));
@@ -51,8 +55,9 @@ export function start(args, { cwd = ROOT, main = join(ROOT, "composer/cli/main.t
   };
   const collect = async (name) => {
     for await (const text of child[name].pipeThrough(new TextDecoderStream())) {
-      seen[name] += text;
-      seen.output += text;
+      const own = SAYS_IT_LACKS ? text.replace(SAYS_IT_LACKS, "") : text;
+      seen[name] += own;
+      seen.output += own;
       notify();
     }
   };

@@ -35,7 +35,9 @@ export async function spread(description, makeFolder, { flags = [], env }) {
   const dir = makeFolder(description);
   const names = [...new Set(Object.values(pds).flatMap(({ node }) => node ?? []))];
   const nodes = new Map(names.map((node) => {
-    const stay = node === MAINS ? flags : ["--stay"];
+    const stay = node === MAINS
+      ? flags
+      : ["--stay", ...flags.filter((flag) => /log-format|^json$/.test(flag))];
     return [node, start(["up", "system.yaml", "--node", node, ...stay], { cwd: dir.path, env })];
   }));
   const all = [...nodes.values()];
@@ -44,10 +46,14 @@ export async function spread(description, makeFolder, { flags = [], env }) {
   const nodeOf = (pd) => pds[pd.split(/[@/]/)[0]].node ?? MAINS;
   const join = (texts) => texts.join("").replace(CHATTER, "");
 
+  const links = new Set();
   let result;
   return {
     dir,
     pid: first.pid,
+    /** The process of each composer, and of each link that `ps` has shown. */
+    pids: all.map(({ pid }) => pid),
+    links,
     signal: first.signal,
     get output() {
       return join(all.map(({ output }) => output));
@@ -73,11 +79,11 @@ export async function spread(description, makeFolder, { flags = [], env }) {
         ),
     async ask(request) {
       if (request.command === "ps") {
-        const lists = await Promise.all(
-          names.map(async (node) =>
-            (await ask(node, request)).pds.filter((pd) => pd.node === node && pd.name !== "(link)")
-          ),
-        );
+        const lists = await Promise.all(names.map(async (node) => {
+          const own = (await ask(node, request)).pds.filter((pd) => pd.node === node);
+          links.add(own.pop().pid);
+          return own;
+        }));
         return { pds: lists.flat() };
       }
       const pd = request.pd ?? servers[request.server]?.pd;

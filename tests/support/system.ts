@@ -34,7 +34,7 @@ export function systemFolder(description, files) {
 }
 
 /** With this set, `run` and `up` put clients and servers on different nodes. */
-const ACROSS_NODES = Deno.env.has("TEST_ACROSS_NODES");
+export const ACROSS_NODES = Deno.env.has("TEST_ACROSS_NODES");
 
 async function acrossNodes(description, files, options) {
   const { spread } = await import("./nodes.ts");

@@ -211,15 +211,17 @@ export class Cluster implements OtherNodes {
     return true;
   }
 
-  spread({ further }: Cleanup<Unit, LiveSpace>): void {
+  async spread({ further }: Cleanup<Unit, LiveSpace>): Promise<void> {
     const pds = further.pds.filter(([unit]) => !unit.role.node);
     const spaces = further.spaces.filter(([{ server }]) => !server.instance.unit.role.node);
     if (pds.length + spaces.length === 0) return;
-    this.#herald.broadcast({
+    const request: NodeRequest = {
       type: "cleanup",
       pds: pds.map(([{ name }, depth]) => [name, depth]),
       spaces: spaces.map(([{ server, id }, depth]) => [server.id, id, depth]),
-    });
+    };
+    this.#herald.flush();
+    await Promise.allSettled(this.#mirrors.values().map(({ session }) => session?.ask(request)));
   }
 
   /** The link, and the PDs of the other nodes. */

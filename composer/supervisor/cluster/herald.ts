@@ -1,5 +1,5 @@
 /** Tells the other nodes of this node's units, and of each change to them. */
-import type { NodeMessage, UnitRecord } from "../../../schemas/nodes.ts";
+import type { UnitRecord } from "../../../schemas/nodes.ts";
 import type { Registry } from "../registry.ts";
 import type { Unit } from "../unit.ts";
 import type { NodeSession } from "./node_session.ts";
@@ -26,11 +26,6 @@ export class Herald {
 
   forget(session: NodeSession): void {
     this.#audience.delete(session);
-  }
-
-  broadcast(message: NodeMessage): void {
-    this.flush();
-    for (const session of this.#audience) session.say(message);
   }
 
   soon(): void {

@@ -63,6 +63,10 @@ export class Inbound {
         return await this.#local(request.process)?.link.ask({ type: "release", servers, waitMs }) ??
           [];
       }
+      case "sync":
+        return;
+      case "cleanup":
+        return await this.#cleanUp(mirror, request);
       case "model": {
         const instance = this.#local(request.process);
         if (!instance) throw gone();
@@ -72,9 +76,8 @@ export class Inbound {
   }
 
   /** Throws a `Breach` for what no honest node sends. */
-  note(mirror: Mirror, note: Message<"drop" | "vouch" | "offer" | "withdraw" | "cleanup">): void {
+  note(mirror: Mirror, note: Message<"drop" | "vouch" | "offer" | "withdraw">): void {
     const { registry, requests } = this.#needs;
-    if (note.type === "cleanup") return this.#cleanUp(mirror, note);
     const from = mirror.own(note.from);
     if (!from) return;
     if (note.type === "drop") requests.answer(from, { type: "drop", id: 0, rde: note.rde });
@@ -129,19 +132,6 @@ export class Inbound {
   async #reach(client: Instance, session: NodeSession, request: Request<"reach">): Promise<void> {
     const server = this.#needs.registry.servers.get(request.server);
     if (!server || server.instance.unit.role.node) throw gone();
-    if (!client.reachable.has(server)) {
-      // Whoever passed it a handle may be on a third node. The handle's ticket is checked later.
-      const graph = this.#graph();
-      const passable = graph.passableTo(graph.pd(client.unit.pd.name));
-      const { pd, role } = server.instance.unit;
-      const mayHold = passable.some((plan) =>
-        role.spawned ? graph.hostOf(plan).name === pd.name : plan.name === server.plan.name
-      );
-      if (!mayHold) {
-        throw new RequestError("BAD_HANDLE", "this PD can have no handle of that server");
-      }
-      client.reachable.add(server);
-    }
     const { socket } = await this.#needs.requests.answer(client, {
       type: "reach",
       id: 0,
@@ -150,40 +140,36 @@ export class Inbound {
     session.attach(request.channel, { socket: socket!, process: client.id });
   }
 
-  /** The sender's own node has seen that it has a channel to that server. */
+  /** The server's node and the receiver's node each hear of it, and check what they can see. */
   async #vouch(from: Instance, note: Message<"vouch">): Promise<void> {
     const { registry } = this.#needs;
-    const to = this.#local(note.to);
-    if (!to || !from.peers.has(to)) return;
-    const server = await registry.changes.until(
-      () => registry.servers.get(note.server),
-      LIMITS.claimMs / 2,
-    );
-    if (!server || to.phase === "ended") return;
-    if (!server.instance.unit.role.node) return takeNote(registry, from, note);
+    const find = () => registry.servers.has(note.server) && registry.instances.get(note.to);
+    const to = await registry.changes.until(find, LIMITS.claimMs / 2);
+    const server = registry.servers.get(note.server);
+    if (!to || !server || to.phase === "ended") return;
+    const [hasServer, hasReceiver] = [server.instance, to].map(({ unit }) => !unit.role.node);
+    if (hasServer && !server.clients.has(from) || hasReceiver && !from.peers.has(to)) return;
     to.reachable.add(server);
     to.changes.notify();
   }
 
-  #cleanUp(mirror: Mirror, { pds, spaces }: Message<"cleanup">): void {
+  async #cleanUp(mirror: Mirror, { pds, spaces }: Request<"cleanup">): Promise<void> {
     const { registry } = this.#needs;
     if (registry.stopping) return;
     const { pdDepth, spaceDepth } = registry.plan.cleanup;
-    for (const [name, depth] of pds) {
+    const fromPds = pds.map(([name, depth]) => {
       const unit = mirror.units.get(name);
-      if (unit) {
+      return unit &&
         cleanUp(registry, unit, { policy: { pdDepth: least(depth, pdDepth), spaceDepth: 0 } });
-      }
-    }
-    for (const [id, number, depth] of spaces) {
+    });
+    const fromSpaces = spaces.map(([id, number, depth]) => {
       const space = registry.servers.get(id)?.spaces.get(number);
       const unit = space?.server.instance.unit;
-      if (unit?.role.node !== mirror.node) continue;
-      cleanUp(registry, unit, {
-        policy: { pdDepth: 0, spaceDepth: least(depth, spaceDepth) },
-        spaces: [space!],
-      });
-    }
+      const policy = { pdDepth: 0, spaceDepth: least(depth, spaceDepth) };
+      return unit?.role.node === mirror.node &&
+        cleanUp(registry, unit, { policy, spaces: [space!] });
+    });
+    await Promise.all([...fromPds, ...fromSpaces]);
   }
 
   #local(id: number): Instance | undefined {

@@ -45,7 +45,7 @@ export class Outbound {
 
   /** Gives nothing for a request that concerns this node alone. */
   answer(from: Instance, request: PdRequest): Promise<Answer> | undefined {
-    const { registry, requests, say } = this.#needs;
+    const { requests, mirrors, ask, say } = this.#needs;
     const rde = "rde" in request ? from.directory.get(request.rde) : undefined;
     const elsewhere = rde ? this.#nodesOf(rde).filter((node) => node !== this.#needs.node) : [];
     switch (request.type) {
@@ -59,18 +59,20 @@ export class Outbound {
           value: BEST_FIRST.find((state) => states.includes(state)) ?? states[0],
         });
       }
+      case "directory": {
+        // An RDE comes and goes with its space, of which the news may be on its way.
+        const nodes = new Set(from.directory.values().flatMap((rde) => this.#nodesOf(rde)));
+        const sessions = [...nodes].flatMap((node) => mirrors.get(node)?.session ?? []);
+        const synced = Promise.allSettled(
+          sessions.map((session) => ask(session, { type: "sync" })),
+        );
+        return inTime(synced).then(() => requests.answer(from, request));
+      }
       case "drop":
         for (const node of elsewhere) say(node, { type: "drop", from: from.id, rde: request.rde });
         return;
-      case "reach": {
-        // A handle can arrive before the news that its server has started.
-        const isKnown = () =>
-          registry.servers.has(request.server) || registry.departed.has(request.server);
-        if (isKnown() || !this.#mirrorOf(request.server)?.joined) return;
-        return registry.changes.until(isKnown, LIMITS.claimMs / 2).then(() =>
-          requests.answer(from, request)
-        );
-      }
+      case "reach":
+        return this.#mirrorOf(request.server)?.joined ? this.#reach(from, request) : undefined;
       case "panic":
         return this.#mirrorOf(request.client) && this.#panic(from, request);
     }
@@ -84,9 +86,16 @@ export class Outbound {
       : registry.instances.get(note.to);
     takeNote(registry, from, note);
     const node = to?.unit.role.node;
+    if (note.type === "vouch") {
+      const server = registry.servers.get(note.server);
+      if (!server || !to?.reachable.has(server)) return;
+      for (const each of new Set([node, server.instance.unit.role.node])) {
+        if (each) say(each, { ...note, from: from.id });
+      }
+      return;
+    }
     if (!node) return;
-    if (note.type === "vouch" && !to.reachable.has(registry.servers.get(note.server)!)) return;
-    if (note.type !== "offer") return say(node, { ...note, from: from.id });
+    if (note.type === "withdraw") return say(node, { ...note, from: from.id });
     const offer = from.offers.get(note.ticket);
     if (!offer) return;
     if (typeof note.rde === "number") {
@@ -180,6 +189,19 @@ export class Outbound {
     rde.granted ??= { server, grant: route!.grant };
     registry.lead(from, server);
     return route!;
+  }
+
+  async #reach(from: Instance, request: PdRequest & { type: "reach" }): Promise<Answer> {
+    const { registry, requests } = this.#needs;
+    // A handle can arrive before the news that its server has started.
+    const isKnown = () =>
+      registry.servers.has(request.server) || registry.departed.has(request.server);
+    await registry.changes.until(isKnown, LIMITS.claimMs / 2);
+    // Only a worker's own node knows which clients were handed over to it, and that node checks.
+    const server = registry.servers.get(request.server);
+    const named = server?.instance.unit.role.worker?.of.instance?.server(server.plan.name);
+    if (named && from.reachable.has(named)) registry.lead(from, server!);
+    return await requests.answer(from, request);
   }
 
   async #panic(
