@@ -4,6 +4,7 @@ import { parseArgs } from "node:util";
 import { calls, counting, workers } from "./calls.ts";
 import { fetch, http } from "./gateways.ts";
 import { host, spawn } from "./host.ts";
+import { nodes } from "./nodes.ts";
 import { release, wall } from "./release.ts";
 import { run } from "./run.ts";
 import { scaling } from "./scaling.ts";
@@ -26,6 +27,7 @@ const SECTIONS = {
   run,
   http,
   fetch,
+  nodes,
 };
 
 const { values, positionals } = parseArgs({

@@ -197,10 +197,6 @@ export class Outbound {
     const isKnown = () =>
       registry.servers.has(request.server) || registry.departed.has(request.server);
     await registry.changes.until(isKnown, LIMITS.claimMs / 2);
-    // Only a worker's own node knows which clients were handed over to it, and that node checks.
-    const server = registry.servers.get(request.server);
-    const named = server?.instance.unit.role.worker?.of.instance?.server(server.plan.name);
-    if (named && from.reachable.has(named)) registry.lead(from, server!);
     return await requests.answer(from, request);
   }
 
