@@ -127,7 +127,7 @@ export class Spawning {
       throw error;
     });
 
-    const rde = `${child.name}#${this.#registry.nextId()}`;
+    const rde = `${template.name}@#${this.#registry.nextId()}`;
     from.directory.set(rde, { name: rde, server: child.name, delegate: false, child: true });
     const relay = new OutputRelay(from.link, request.child);
     this.#relays.set(child.name, relay);
