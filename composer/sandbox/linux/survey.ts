@@ -14,6 +14,8 @@ import { libcPath, mappedFiles } from "./libc.ts";
 import type { Grants } from "./wall.ts";
 
 const SYSTEM_PROGRAMS = ["/bin", "/sbin", "/usr", "/lib"];
+/** These name something else in each process: here, the composer's own terminal or memory. */
+const OF_THE_CALLER = /^\/(dev\/(std(in|out|err)|fd)|proc\/(thread-)?self)(\/|$)/;
 const MAX_LINKS = 40;
 
 /** `exact` tells whether the readable paths are no wider than the grants. */
@@ -23,7 +25,11 @@ export function survey(
 ): { grants: Grants; exact: boolean } {
   const { read = [], write = [], exec = [], native = [] } = permissions;
   const locate = (paths: string[] | true): string[] =>
-    paths === true ? ["/"] : paths.flatMap((path) => follow(path, links.untrusted) ?? []);
+    paths === true
+      ? ["/"]
+      : paths.filter((path) => !OF_THE_CALLER.test(path)).flatMap((path) =>
+        follow(path, links.untrusted) ?? []
+      );
   const [reads, writes] = [locate(read), locate(write)];
   reads.push(...locate(links.read));
   writes.push(...locate(links.write));
@@ -31,7 +37,8 @@ export function survey(
     for (const path of writes) make(path);
     if (runsNativeCode(permissions)) reads.filter((path) => !looksLikeFile(path)).forEach(make);
   }
-  const widen = (paths: string[]) => links.exact ? paths : paths.map(nearestFolder);
+  const widen = (paths: string[]) =>
+    links.exact ? paths : paths.map((path) => isDevice(path) ? path : nearestFolder(path));
   const readable = widen(reads);
   const libraries = native === true ? [] : locate(native.filter((entry) => entry.startsWith("/")));
   const programs = exec === true
@@ -44,7 +51,12 @@ export function survey(
     exact: readable.every((folder) => reads.some((path) => isWithin(folder, path))),
     grants: {
       permissions,
-      readable: [...own, ...readable, ...libraries, ...permissions.net ? resolverFolder() : []],
+      readable: [
+        ...own,
+        ...readable,
+        ...libraries,
+        ...permissions.net ? resolverFolder() : [],
+      ],
       writable: [...widen(writes), ...keepCaches ? [denoDir] : []],
       programs: [...programs, ...programs.flatMap((path) => interpretersOf(path, env.PATH))],
       caches,
@@ -78,6 +90,15 @@ function follow(path: string, untrusted: string[], budget = MAX_LINKS): string |
     at = real;
   }
   return at;
+}
+
+function isDevice(path: string): boolean {
+  try {
+    const { isCharDevice, isBlockDevice } = Deno.statSync(path);
+    return Boolean(isCharDevice || isBlockDevice);
+  } catch {
+    return false;
+  }
 }
 
 function linkAt(path: string): string | undefined {
