@@ -409,6 +409,10 @@ var LIMITS = {
   logLinesPerSecond: 1e4,
   logBytesPerSecond: 4 * MiB,
   refusalsPerSecond: 10,
+  /** A PD sends its spans in batches, and no more than one of this size in each period. */
+  spansPerBatch: 500,
+  spanBatchMs: 50,
+  spanText: 128,
   describeMs: 1e4,
   /** How long a custom check or action may take before it counts as a refusal. */
   checkMs: 5e3,
@@ -701,6 +705,7 @@ var Kind = {
   /** The first frame; body: an `Outline` for each type that the server may give. */
   Outlines: 69
 };
+var TRACED = 32;
 var Stage = {
   Unknown: 0,
   Unstarted: 1,
@@ -1372,6 +1377,9 @@ var PendingCall = class {
   id = 0;
   /** Set on a call that may be made again, on another process of its server. */
   repeater;
+  /** The context of the code that made it, if it may be sent later; and its span while in flight. */
+  context;
+  span;
   /** Those in its input. */
   tickets;
   stopWatching;
@@ -1451,11 +1459,11 @@ function foundIn(value) {
 function discard({ received = [] }) {
   for (const reference of received) reference.endLoan();
 }
-function vet({ errors, label }, error) {
+function vet({ errors, label: label2 }, error) {
   if (!errors || errors.includes(error.code) || STANDARD_CODES.has(error.code)) {
     return asFailedCall(error);
   }
-  const message = `${label} failed with ${error.code}, which its protocol does not list`;
+  const message = `${label2} failed with ${error.code}, which its protocol does not list`;
   return asFailedCall(new CallError("INTERNAL", message));
 }
 
@@ -1749,6 +1757,112 @@ var Receipt = class {
   }
 };
 
+// runtime/base/tracer.ts
+import { AsyncLocalStorage as AsyncLocalStorage2 } from "node:async_hooks";
+var UNSAMPLED = { traceId: "", spanId: "", sampled: false };
+var ROOT = { ...UNSAMPLED };
+var TRACEPARENT = /^(?!ff)([0-9a-f]{2})-(?!0{32})([0-9a-f]{32})-(?!0{16})([0-9a-f]{16})-([0-9a-f]{2})(-.*)?$/;
+var DRIFT_MS = 5;
+var storage = new AsyncLocalStorage2();
+function currentContext() {
+  return storage.getStore() ?? ROOT;
+}
+function inContext(context2, work) {
+  return storage.getStore() === context2 ? work() : storage.run(context2, work);
+}
+function parseTraceparent(text) {
+  const [, version, traceId, spanId, flags, more] = text && TRACEPARENT.exec(text) || [];
+  if (!version || version === "00" && more !== void 0) return void 0;
+  return { traceId, spanId, sampled: (parseInt(flags, 16) & 1) === 1 };
+}
+function traceparentOf({ traceId, spanId, sampled }) {
+  return traceId === "" ? void 0 : `00-${traceId}-${spanId}-0${Number(sampled)}`;
+}
+var OpenSpan = class {
+  constructor(traceId, parentId) {
+    this.traceId = traceId;
+    this.parentId = parentId;
+  }
+  traceId;
+  parentId;
+  sampled = true;
+  spanId = randomHex(16);
+  began = performance.now();
+};
+var Tracer = class {
+  #sampling;
+  #timers;
+  #send;
+  #spans = [];
+  #dropped = 0;
+  #origin = performance.timeOrigin;
+  constructor(sampling, timers, send2) {
+    this.#sampling = sampling;
+    this.#timers = timers;
+    this.#send = send2;
+  }
+  /** The context to send with a call. If it is an `OpenSpan` other than `parent`, `end` it. */
+  begin(parent) {
+    if (parent.sampled) return new OpenSpan(parent.traceId, parent.spanId);
+    return parent === ROOT && this.#samples() ? new OpenSpan(randomHex(32), void 0) : parent;
+  }
+  end({ traceId, spanId, parentId, began }, { name, server, verb, status, error }) {
+    if (this.#spans.length >= LIMITS.spansPerBatch) return void this.#dropped++;
+    if (this.#spans.length === 0) this.#timers.after(LIMITS.spanBatchMs, () => this.flush());
+    this.#spans.push({
+      traceId,
+      spanId,
+      parentId,
+      name: label(name),
+      start: this.#origin + began,
+      ms: performance.now() - began,
+      server: label(server),
+      verb: label(verb),
+      status: Number.isSafeInteger(status) ? status : void 0,
+      error: label(error)
+    });
+  }
+  flush() {
+    if (this.#spans.length === 0) return;
+    this.#send(this.#spans, this.#dropped);
+    this.#spans = [];
+    this.#dropped = 0;
+    const origin = Date.now() - performance.now();
+    if (Math.abs(origin - this.#origin) > DRIFT_MS) this.#origin = origin;
+  }
+  traceparent() {
+    return traceparentOf(currentContext());
+  }
+  request(traceparent, work) {
+    const parent = parseTraceparent(traceparent);
+    const details = { name: "request" };
+    const sampled = parent && this.#sampling.parentBased ? parent.sampled : this.#samples();
+    if (!sampled) {
+      return inContext(parent ? { ...parent, sampled } : UNSAMPLED, () => work(details));
+    }
+    const span = new OpenSpan(parent?.traceId ?? randomHex(32), parent?.spanId);
+    return inContext(span, () => work(details)).finally(
+      () => this.end(span, { ...details, server: void 0 })
+    );
+  }
+  /** A busy PD starts fewer traces, which leaves room for the rest of those that it has begun. */
+  #samples() {
+    if (Math.random() >= this.#sampling.ratio) return false;
+    if (this.#spans.length < LIMITS.spansPerBatch / 2) return true;
+    this.#dropped++;
+    return false;
+  }
+};
+function label(text) {
+  return text === void 0 ? void 0 : String(text).slice(0, LIMITS.spanText).toWellFormed();
+}
+var HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
+function randomHex(digits) {
+  let text = HEX[Math.random() * 256 | 1];
+  while (text.length < digits) text += HEX[Math.random() * 256 | 0];
+  return text;
+}
+
 // runtime/client/repeatable.ts
 var MAX_UNSTARTED = 20;
 var MAX_RETRIES = 3;
@@ -1769,6 +1883,7 @@ var Repeatable = class {
   constructor(call, { input, options, order }, again) {
     this.order = order;
     this.#call = call;
+    call.context = currentContext();
     this.#input = input;
     this.#patience = fromNow(options);
     this.#again = again;
@@ -2929,14 +3044,14 @@ var PendingCalls = class {
   /** The number that `track` gives next. */
   nextId = 1;
   #byId = new IdTable();
-  #sendCancel;
+  #channel;
   #timers;
   /** When the deadlines are next looked at. */
   #nextLook = Infinity;
   #lastCallEnded;
-  constructor(timers, sendCancel) {
+  constructor(timers, channel) {
     this.#timers = timers;
-    this.#sendCancel = sendCancel;
+    this.#channel = channel;
   }
   get size() {
     return this.#byId.size;
@@ -2985,9 +3100,10 @@ var PendingCalls = class {
     this.#lookAt(next);
   }
   /** Returns whether the call was still pending. */
-  #untrack(call) {
+  #untrack(call, error) {
     if (this.#byId.get(call.id) !== call) return false;
     this.#byId.delete(call.id);
+    if (call.span) this.#channel.endSpan(call, error);
     if (!call.holdsUnread?.()) call.stopWatching?.();
     if (call.tickets) {
       for (const ticket of call.tickets) ticket.withdraw();
@@ -2996,11 +3112,11 @@ var PendingCalls = class {
     return true;
   }
   fail(call, error) {
-    if (this.#untrack(call)) call.refuse(error);
+    if (this.#untrack(call, error)) call.refuse(error);
   }
   cancel(call, error) {
     if (this.#byId.get(call.id) !== call) return;
-    this.#sendCancel(call.id);
+    this.#channel.sendCancel(call.id);
     this.fail(call, error);
   }
   /** The methods whose replies are awaited, once for each call. */
@@ -3086,7 +3202,10 @@ var ServerConnection = class {
   constructor(needs, peer, transport) {
     ({ serverId: this.serverId, name: this.name, process: this.process } = peer);
     this.#needs = needs;
-    this.#calls = new PendingCalls(needs.timers, (id) => this.#channel.send(Kind.Cancel, id, 0));
+    this.#calls = new PendingCalls(needs.timers, {
+      sendCancel: (id) => this.#channel.send(Kind.Cancel, id, 0),
+      endSpan: ({ span, method }, error) => needs.tracer.end(span, { name: method.label, server: this.name, error: error?.code })
+    });
     this.dependence = new Dependence(needs.timers, (on) => {
       if (!this.error) needs.composer.note({ type: "depends", server: this.serverId, on });
     });
@@ -3118,7 +3237,13 @@ var ServerConnection = class {
     const overflows = queued > LIMITS.queuedBytes && this.#channel.prepareRetractable();
     try {
       this.#admit(options);
-      encoder.begin(method.stream ? Kind.Stream : Kind.Call, this.#calls.nextId, target);
+      const kind = method.stream ? Kind.Stream : Kind.Call;
+      if (!this.#needs.tracer) encoder.begin(kind, this.#calls.nextId, target);
+      else {
+        const context2 = this.#needs.tracer.begin(call.context ?? currentContext());
+        call.span = context2.sampled ? context2 : void 0;
+        this.#beginIn(context2, kind, target);
+      }
     } catch (error) {
       return call.refuse(error);
     }
@@ -3276,9 +3401,21 @@ var ServerConnection = class {
   }
   #exchange(kind, target, body, options) {
     const call = new Exchange();
+    this.#beginIn(
+      kind === Kind.Open && this.#needs.tracer ? currentContext() : UNSAMPLED,
+      kind,
+      target
+    );
+    this.#channel.encoder.value(body);
     this.#calls.track(call, options);
-    this.#channel.send(kind, call.id, target, body);
+    this.#channel.commit();
     return call.answer;
+  }
+  #beginIn(context2, kind, target) {
+    const { encoder } = this.#channel;
+    const traceparent = traceparentOf(context2);
+    encoder.begin(traceparent ? kind + TRACED : kind, this.#calls.nextId, target);
+    if (traceparent) encoder.value(traceparent);
   }
   #frame(kind, id, target, body) {
     if (kind === Kind.Bye) {
@@ -3414,7 +3551,12 @@ function createDomain(setup, composer, log) {
   let tickets = 0;
   const timers = new BackgroundTimers();
   const deadUses = new DeadUses(timers, (reason) => composer.note({ type: "failing", reason }));
-  const shared = { composer, timers, deadUses, nextTicket: () => ++tickets };
+  const tracer = setup.tracing && new Tracer(
+    setup.tracing,
+    timers,
+    (spans, dropped) => composer.note({ type: "spans", spans, dropped })
+  );
+  const shared = { composer, timers, tracer, deadUses, nextTicket: () => ++tickets };
   const connections = new ServerConnections({
     ...shared,
     endsByItself: setup.main?.script === true && setup.servers.length === 0,
@@ -3617,9 +3759,7 @@ function jobServer({ domain, stopping, finish }) {
 }
 
 // runtime/job/warm_up.ts
-async function warmUp() {
-  await importCode("export default async (context: object): Promise<object> => context;");
-}
+import { Socket } from "node:net";
 
 // schemas/version.ts
 var VERSION_PATTERN = /^\d{1,9}\.\d{1,9}$/;
@@ -3811,10 +3951,10 @@ function failFromHandler(call, error, session = call.entry?.session) {
 }
 function failInternally(call, what, detail) {
   const { server } = call.connection;
-  const label = call.method?.label ?? "opening a session";
-  server.hooks.report(`${label} ${what}`, detail);
+  const label2 = call.method?.label ?? "opening a session";
+  server.hooks.report(`${label2} ${what}`, detail);
   call.fail(
-    new CallError("INTERNAL", `${label} failed in server ${server.setup.name}; see its log`)
+    new CallError("INTERNAL", `${label2} failed in server ${server.setup.name}; see its log`)
   );
 }
 function send(call, kind, value) {
@@ -4590,11 +4730,11 @@ function receiveAll(server, connection, { rows, slots }) {
     throw badHandle("a handle in the input was freed or revoked, or never given to this PD");
   });
 }
-function parseInput({ input, label }, value, values) {
+function parseInput({ input, label: label2 }, value, values) {
   if (!input && (value === void 0 || value === null)) return void 0;
   const parsed = input ? parse(input, value, values) : new Mismatch("it takes no input");
   if (!(parsed instanceof Mismatch)) return parsed;
-  throw new CallError("INVALID_ARGUMENT", `${label}: ${parsed.message}`);
+  throw new CallError("INVALID_ARGUMENT", `${label2}: ${parsed.message}`);
 }
 
 // runtime/server/serve_claim.ts
@@ -4637,11 +4777,35 @@ function* claim(server, call, { from, number }) {
 
 // runtime/server/accept_client.ts
 function acceptClient(server, client) {
-  server.accept(client, (connection, request) => {
+  const serve = (connection, request) => {
     if (request.kind === Kind.Open) openSession2(server, connection, request);
     else if (request.kind === Kind.Claim) serveClaim(server, connection, request);
     else serveCall(server, connection, request);
-  });
+  };
+  if (!server.domain.tracer) return server.accept(client, serve);
+  server.accept(
+    { ...client, transport: unsampled(client.transport) },
+    (connection, request) => {
+      if (request.traceparent === void 0 && currentContext() === UNSAMPLED) {
+        serve(connection, request);
+      } else {
+        inContext(parseTraceparent(request.traceparent) ?? UNSAMPLED, () => serve(connection, request));
+      }
+    }
+  );
+}
+function unsampled(transport) {
+  return {
+    receive: (listener) => transport.receive({
+      ...listener,
+      data: (bytes) => inContext(UNSAMPLED, () => listener.data(bytes))
+    }),
+    send: (bytes) => transport.send(bytes),
+    get queued() {
+      return transport.queued;
+    },
+    close: () => transport.close()
+  };
 }
 
 // schemas/policy.ts
@@ -4839,13 +5003,21 @@ var Inbox = class {
   has(id) {
     return this.#waiting.has(id);
   }
-  add({ kind, id, target, body }) {
+  add({ kind, id, target, body, traceparent }) {
     const isRelease = kind === Kind.Release;
     if (isRelease) body.select(0, 0);
     else this.calls++;
     const size = body.remaining;
     this.bytes += size;
-    const waiting = { kind, id, target, body: body.detach(), since: performance.now(), size };
+    const waiting = {
+      kind,
+      id,
+      target,
+      traceparent,
+      body: body.detach(),
+      since: performance.now(),
+      size
+    };
     this.#waiting.set(isRelease ? this.#nextKey-- : id, waiting);
   }
   /** There must be one. */
@@ -5207,7 +5379,14 @@ var ClientConnection = class {
       case Kind.Open:
       case Kind.Claim:
       case Kind.Release:
-        return this.#request({ kind, id, target, body });
+        return this.#request({ kind, id, target, body, traceparent: void 0 });
+      case Kind.Call + TRACED:
+      case Kind.Stream + TRACED:
+      case Kind.Open + TRACED: {
+        const traceparent = body.string();
+        if (traceparent.length > 64) throw new Violation("a malformed traceparent");
+        return this.#request({ kind: kind - TRACED, id, target, body, traceparent });
+      }
       case Kind.Cancel:
         this.#inbox.remove(id);
         return this.#calls.get(id)?.abort(cancelled("the client cancelled the call"));
@@ -5545,9 +5724,9 @@ var Stats = class {
   /** Route, status and count. */
   requests() {
     if (this.#rows === 0) return void 0;
-    const label = (given) => String(given).slice(0, 256) || "none";
+    const label2 = (given) => String(given).slice(0, 256) || "none";
     const rows = [...this.#requests].flatMap(
-      ([route, counts]) => [...counts].map(([status, count]) => [label(route), label(status), count])
+      ([route, counts]) => [...counts].map(([status, count]) => [label2(route), label2(status), count])
     );
     return this.#others > 0 ? [...rows, ["other", "other", this.#others]] : rows;
   }
@@ -5651,11 +5830,11 @@ var HostedServer = class {
     this.#ready.resolve();
   }
   /** Takes a client's channel, in the place of any that it had. */
-  accept({ process: process2, identity, transport }, serve) {
+  accept({ process: process2, identity: identity2, transport }, serve) {
     this.clients.get(process2)?.close();
     const client = Object.freeze({
-      ...identity,
-      capabilities: Object.freeze(identity.capabilities)
+      ...identity2,
+      capabilities: Object.freeze(identity2.capabilities)
     });
     const closed = () => void this.clients.delete(process2);
     this.clients.set(
@@ -5735,124 +5914,6 @@ function outlineOf(kind, { name, methods }) {
     name,
     Object.entries(methods).map(([name2, { stream }]) => [name2, stream !== void 0])
   ];
-}
-
-// runtime/server/operator_call.ts
-import { Buffer as Buffer3 } from "node:buffer";
-
-// runtime/wire/transport.ts
-function memoryPair() {
-  const listeners = [];
-  const end = (side) => ({
-    queued: 0,
-    receive: (listener) => void (listeners[side] = listener),
-    send(bytes) {
-      const copy = bytes.slice();
-      queueMicrotask(() => listeners[1 - side]?.data(copy));
-      return true;
-    },
-    close() {
-      listeners[side] = void 0;
-      queueMicrotask(() => listeners[1 - side]?.end());
-    }
-  });
-  return [end(0), end(1)];
-}
-
-// runtime/server/operator_call.ts
-var MAX_ITEMS = 1e3;
-async function operatorCall(server, request) {
-  const { client, identity, input, timeout } = request;
-  const [protocol, method] = findMethod(server, request.method);
-  await server.grant(client, 0, {});
-  const [near, far] = memoryPair();
-  acceptClient(server, { process: client, identity, transport: far });
-  const peer = { serverId: 0, name: server.setup.name, process: server.domain.setup.process };
-  const connection = server.domain.connections.over(near, peer);
-  try {
-    return await within({ timeout }, async (signal) => {
-      const { hold } = await connection.open([protocol.name, protocol.version, 0], {
-        patience: { signal }
-      });
-      const stub = new Receipt(hold).bind(protocol);
-      const result = stub[method](input, { signal });
-      if (!protocol.methods[method].stream) return toJson(await result);
-      const items = [];
-      for await (const item of result) {
-        if (items.push(toJson(item)) >= MAX_ITEMS) break;
-      }
-      return items;
-    });
-  } finally {
-    connection.close(cancelled("the operator's call is over"));
-    server.drop(client);
-  }
-}
-function findMethod(server, wanted) {
-  const all = Object.values(server.definition.provides).flatMap(
-    (protocol) => Object.keys(protocol.methods).map((name) => [protocol, name])
-  );
-  const label = ([protocol, name]) => `${protocol.name}.${name}`;
-  const found2 = all.filter((method) => method[1] === wanted || label(method) === wanted);
-  if (found2.length === 1) return found2[0];
-  const problem = found2.length === 0 ? "has no method" : "has more than one method";
-  const choices = (found2.length === 0 ? all : found2).map(label).join(", ");
-  throw new CallError(
-    "NOT_SUPPORTED",
-    `server ${server.setup.name} ${problem} "${wanted}": ${choices}`
-  );
-}
-function toJson(value) {
-  const reference = referenceOf(value);
-  if (reference) return `<${[reference.type, reference.kind].filter(Boolean).join(" ")}>`;
-  if (typeof value === "bigint") return String(value);
-  if (typeof value === "number") return Number.isFinite(value) ? value : String(value);
-  if (typeof value !== "object" || value === null) return value;
-  if (value instanceof Date) return value.toJSON();
-  if (value instanceof Uint8Array) return Buffer3.from(value).toString("base64");
-  if (Symbol.iterator in value) return Array.from(value, toJson);
-  return Object.fromEntries(Object.entries(value).map(([key2, field]) => [key2, toJson(field)]));
-}
-
-// runtime/server/reports.ts
-async function modelRows(server) {
-  const { id } = server.setup;
-  const rows = [...server.resources.values()].map((resource) => [
-    id,
-    resource.space.id,
-    resource.number,
-    resource.holders.entries().map(([{ process: process2 }, id2]) => [process2, id2]),
-    resource.supports.flatMap(mapRow)
-  ]);
-  for (const hook of server.listeners.model) {
-    await server.hooks.run("onModel", async () => {
-      for (const { space, name, holders = [], maps = [] } of await hook()) {
-        const supports = maps.map(supportOf).flatMap(mapRow);
-        rows.push([id, server.spaces.fromApi(space).id, String(name), [...holders], supports]);
-      }
-    });
-  }
-  return rows;
-}
-function mapRow(support) {
-  if (!(support instanceof Receipt)) return [support.number];
-  const { connection, id, error } = support.hold;
-  return connection && !error ? [[connection.serverId, id]] : [];
-}
-function statsRow(server) {
-  const clients = [...server.clients.values()];
-  const { calls, errors, latency } = server.stats;
-  return {
-    server: server.setup.id,
-    calls,
-    errors,
-    latency,
-    requests: server.stats.requests(),
-    sessions: server.sessions.size,
-    resources: server.resources.size,
-    handles: clients.reduce((sum, { references }) => sum + references.handles, 0),
-    tickets: clients.reduce((sum, { tickets }) => sum + tickets.size, server.ownTickets.size)
-  };
 }
 
 // runtime/server/scheduler.ts
@@ -5963,6 +6024,7 @@ function serverApi(server, exit) {
     onError: (hook) => void (server.errorHook = hook),
     chooseWorker: (hook) => void (server.workerChooser = hook),
     countRequest: (request) => server.stats.countRequest(request),
+    tracing: server.domain.tracer,
     endpoint: (protocol) => new Endpoint(server.domain, `(endpoint of ${setup.name})`, setup.id).bind(protocol),
     get priority() {
       return server.priority;
@@ -6007,6 +6069,162 @@ function revoke(server, resource, pd) {
   }
 }
 
+// runtime/wire/transport.ts
+function memoryPair() {
+  const listeners = [];
+  const end = (side) => ({
+    queued: 0,
+    receive: (listener) => void (listeners[side] = listener),
+    send(bytes) {
+      const copy = bytes.slice();
+      queueMicrotask(() => listeners[1 - side]?.data(copy));
+      return true;
+    },
+    close() {
+      listeners[side] = void 0;
+      queueMicrotask(() => listeners[1 - side]?.end());
+    }
+  });
+  return [end(0), end(1)];
+}
+
+// runtime/job/warm_up.ts
+var CODE = "export default async ({ input }: { input: object }): Promise<object> => input;";
+var NAME = "rehearsal";
+var identity = { pd: NAME, sid: NAME, capabilities: [] };
+var SERVER = {
+  id: 0,
+  name: NAME,
+  bundle: "",
+  sessions: "unsharable",
+  priority: 0,
+  mayPanic: false,
+  workers: 0
+};
+var SETUP = {
+  ...{ process: 0, identity, args: [], servers: [SERVER], delegable: [] },
+  ...{ job: { rdes: [NAME] }, exitWhenIdle: false, graceMs: 0, memoryBytes: 0 }
+};
+async function warmUp() {
+  new Socket().destroy();
+  const nobody = new ComposerLink({ send: () => Promise.resolve(), receive() {
+  } }, () => {
+  });
+  const domain = createDomain(SETUP, nobody, () => {
+  });
+  const definition = jobServer({ domain, stopping: new AbortController().signal, finish() {
+  } });
+  const server = new HostedServer(domain, SERVER, definition, new Scheduler([0]));
+  await server.start({ server: serverApi(server, () => {
+  }) });
+  await server.grant(1, 0, {});
+  const [near, far] = memoryPair();
+  acceptClient(server, { process: 1, identity, transport: far });
+  const connection = domain.connections.over(near, { serverId: 0, name: NAME, process: 0 });
+  const { hold } = await connection.open([JOB_AS_CALLED.name, JOB_AS_CALLED.version, 0]);
+  const job = new Receipt(hold).bind(JOB_AS_CALLED);
+  await Promise.all([job.load(CODE), job.start({ list: [1, "a"] }), job.result().next()]);
+  connection.close(cancelled("the rehearsal is over"));
+  domain.timers.close();
+}
+
+// runtime/server/operator_call.ts
+import { Buffer as Buffer3 } from "node:buffer";
+var MAX_ITEMS = 1e3;
+async function operatorCall(server, request) {
+  const { client, identity: identity2, input, timeout } = request;
+  const [protocol, method] = findMethod(server, request.method);
+  await server.grant(client, 0, {});
+  const [near, far] = memoryPair();
+  acceptClient(server, { process: client, identity: identity2, transport: far });
+  const peer = { serverId: 0, name: server.setup.name, process: server.domain.setup.process };
+  const connection = server.domain.connections.over(near, peer);
+  try {
+    return await within({ timeout }, async (signal) => {
+      const { hold } = await connection.open([protocol.name, protocol.version, 0], {
+        patience: { signal }
+      });
+      const stub = new Receipt(hold).bind(protocol);
+      const result = stub[method](input, { signal });
+      if (!protocol.methods[method].stream) return toJson(await result);
+      const items = [];
+      for await (const item of result) {
+        if (items.push(toJson(item)) >= MAX_ITEMS) break;
+      }
+      return items;
+    });
+  } finally {
+    connection.close(cancelled("the operator's call is over"));
+    server.drop(client);
+  }
+}
+function findMethod(server, wanted) {
+  const all = Object.values(server.definition.provides).flatMap(
+    (protocol) => Object.keys(protocol.methods).map((name) => [protocol, name])
+  );
+  const label2 = ([protocol, name]) => `${protocol.name}.${name}`;
+  const found2 = all.filter((method) => method[1] === wanted || label2(method) === wanted);
+  if (found2.length === 1) return found2[0];
+  const problem = found2.length === 0 ? "has no method" : "has more than one method";
+  const choices = (found2.length === 0 ? all : found2).map(label2).join(", ");
+  throw new CallError(
+    "NOT_SUPPORTED",
+    `server ${server.setup.name} ${problem} "${wanted}": ${choices}`
+  );
+}
+function toJson(value) {
+  const reference = referenceOf(value);
+  if (reference) return `<${[reference.type, reference.kind].filter(Boolean).join(" ")}>`;
+  if (typeof value === "bigint") return String(value);
+  if (typeof value === "number") return Number.isFinite(value) ? value : String(value);
+  if (typeof value !== "object" || value === null) return value;
+  if (value instanceof Date) return value.toJSON();
+  if (value instanceof Uint8Array) return Buffer3.from(value).toString("base64");
+  if (Symbol.iterator in value) return Array.from(value, toJson);
+  return Object.fromEntries(Object.entries(value).map(([key2, field]) => [key2, toJson(field)]));
+}
+
+// runtime/server/reports.ts
+async function modelRows(server) {
+  const { id } = server.setup;
+  const rows = [...server.resources.values()].map((resource) => [
+    id,
+    resource.space.id,
+    resource.number,
+    resource.holders.entries().map(([{ process: process2 }, id2]) => [process2, id2]),
+    resource.supports.flatMap(mapRow)
+  ]);
+  for (const hook of server.listeners.model) {
+    await server.hooks.run("onModel", async () => {
+      for (const { space, name, holders = [], maps = [] } of await hook()) {
+        const supports = maps.map(supportOf).flatMap(mapRow);
+        rows.push([id, server.spaces.fromApi(space).id, String(name), [...holders], supports]);
+      }
+    });
+  }
+  return rows;
+}
+function mapRow(support) {
+  if (!(support instanceof Receipt)) return [support.number];
+  const { connection, id, error } = support.hold;
+  return connection && !error ? [[connection.serverId, id]] : [];
+}
+function statsRow(server) {
+  const clients = [...server.clients.values()];
+  const { calls, errors, latency } = server.stats;
+  return {
+    server: server.setup.id,
+    calls,
+    errors,
+    latency,
+    requests: server.stats.requests(),
+    sessions: server.sessions.size,
+    resources: server.resources.size,
+    handles: clients.reduce((sum, { references }) => sum + references.handles, 0),
+    tickets: clients.reduce((sum, { tickets }) => sum + tickets.size, server.ownTickets.size)
+  };
+}
+
 // runtime/wind_down.ts
 var CALLS_SHARE = 0.8;
 var EXIT_CALLS_MS = 500;
@@ -6017,7 +6235,7 @@ async function windDown({ connections, timers, setup: { graceMs } }, { reason, m
   const deadline = manner === "exit" ? Math.min(sentBy, began + EXIT_CALLS_MS) : sentBy;
   const until = (time, work) => atMost(time - performance.now(), Promise.all(work));
   const timeIsUp = new AbortController();
-  timers.after(graceMs - Math.min(graceMs / 10, WARNING_MS), () => timeIsUp.abort());
+  timers.after(graceMs - Math.min(graceMs / 2, WARNING_MS), () => timeIsUp.abort());
   if (main) {
     await until(
       deadline,
@@ -6271,6 +6489,7 @@ var Runtime = class {
       this.#domain.setup.graceMs,
       Promise.all(connections.map((connection) => connection.drained()))
     );
+    this.#domain.tracer?.flush();
     await this.#composer.flushed();
     this.#host.exit(code);
   }
@@ -6281,7 +6500,7 @@ import { spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 
 // runtime/wire/socket_transport.ts
-import { Socket } from "node:net";
+import { Socket as Socket2 } from "node:net";
 var readBuffer;
 function socketTransport(source) {
   const buffer = readBuffer ??= new Uint8Array(256 * 1024);
@@ -6292,7 +6511,7 @@ function socketTransport(source) {
     receive({ data, drain, end }) {
       const onread = { buffer, callback: (size) => data(buffer.subarray(0, size)) };
       const options = { ...source, readable: true, writable: true, onread };
-      socket = new Socket(options);
+      socket = new Socket2(options);
       ignoreFailedWrites(socket);
       socket.on("error", () => {
       });

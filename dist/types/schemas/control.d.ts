@@ -8,6 +8,7 @@
 import * as z from "zod";
 import { type ProtocolInfo } from "./manifest.js";
 import type { Identity, Policy } from "./policy.js";
+import { type Sampling } from "./spans.js";
 declare const failure: z.ZodObject<{
     code: z.ZodString;
     message: z.ZodPipe<z.ZodString, z.ZodTransform<string, string>>;
@@ -64,6 +65,21 @@ export declare const pdMessageSchema: z.ZodDiscriminatedUnion<[z.ZodObject<{
     what: z.ZodPipe<z.ZodString, z.ZodTransform<string, string>>;
     rule: z.ZodPipe<z.ZodString, z.ZodTransform<string, string>>;
     why: z.ZodPipe<z.ZodString, z.ZodTransform<string, string>>;
+}, z.core.$strip>, z.ZodObject<{
+    type: z.ZodLiteral<"spans">;
+    spans: z.ZodArray<z.ZodObject<{
+        traceId: z.ZodString;
+        spanId: z.ZodString;
+        parentId: z.ZodOptional<z.ZodString>;
+        name: z.ZodString;
+        start: z.ZodNumber;
+        ms: z.ZodNumber;
+        server: z.ZodOptional<z.ZodString>;
+        verb: z.ZodOptional<z.ZodString>;
+        status: z.ZodOptional<z.ZodInt>;
+        error: z.ZodOptional<z.ZodString>;
+    }, z.core.$strip>>;
+    dropped: z.ZodNumber;
 }, z.core.$strip>, z.ZodObject<{
     type: z.ZodLiteral<"denied">;
     message: z.ZodPipe<z.ZodString, z.ZodTransform<string, string>>;
@@ -350,6 +366,8 @@ export interface PdSetup {
         rde: string;
         bundle: string;
     };
+    /** Set if the composer exports traces. */
+    tracing?: Sampling;
     exitWhenIdle: boolean;
     graceMs: number;
     memoryBytes: number;

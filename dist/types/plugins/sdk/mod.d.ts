@@ -17,3 +17,4 @@ export type { ConfigContext, ConfigProblem } from "./plugin.js";
 export type { CheckRequest, Verdict } from "./policy.js";
 export type { Call, Client, Implementation, Server, Session, Space } from "./server.js";
 export type { Child, Spawn, SpawnOptions } from "./spawn.js";
+export type { RequestSpan, Tracing } from "./tracing.js";

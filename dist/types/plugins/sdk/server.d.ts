@@ -9,6 +9,7 @@ import type { Handle, HandleOf, Rde } from "./client.js";
 import type { Protocol } from "./define_protocol.js";
 import type { ResourceType } from "./define_resource.js";
 import type { Methods } from "./methods.js";
+import type { Tracing } from "./tracing.js";
 /** Who is calling, as the composer vouches for it. */
 export type Client = Identity;
 export type Awaitable<T> = T | Promise<T>;
@@ -94,7 +95,7 @@ export interface ImplicitResource {
     maps?: readonly AnyHandle[];
 }
 export interface OutsideRequest {
-    /** A label that many requests share, such as `GET /notes/:id`. */
+    /** A label that many requests share, such as `GET /notes/{key}`. */
     route: string;
     status: string | number;
     failed: boolean;
@@ -140,6 +141,8 @@ export interface Server {
     }) => number | undefined): void;
     /** Counts a request from outside the system, for `ps`, the page and the metrics. */
     countRequest(request: OutsideRequest): void;
+    /** Set only while the composer exports traces. */
+    readonly tracing?: Tracing;
     /** An RDE to this server, to send to a server that it uses. */
     endpoint<P extends Protocol>(protocol: P): Rde<P>;
     /** Its rank among the servers of its PD. It starts as the description has it. */
