@@ -26,6 +26,7 @@ export class DeadUses {
   readonly #serverOf = new Map<string, string>();
   /** By server. */
   readonly #episodes = new Map<string, Episode>();
+  readonly #tried = new WeakSet<Dead>();
   #reported: string | undefined;
 
   constructor(timers: BackgroundTimers, report: (reason: string | undefined) => void) {
@@ -42,6 +43,8 @@ export class DeadUses {
   }
 
   used(server: string, dead: Dead): void {
+    // Handles come and go, so a call on one that has died is only how its holder learns of that.
+    if (dead.kind === "handle" && !this.#tried.has(dead)) return void this.#tried.add(dead);
     const known = this.#episodes.get(server);
     if (known) return void known.uses++;
     if (![...this.#serverOf.values()].includes(server)) return;
