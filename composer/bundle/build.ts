@@ -1,6 +1,6 @@
 /** The cold path: from an entry to a bundle in the cache, with all that the result depends on. */
 import { basename, dirname, join } from "node:path";
-import { isWithin } from "../base/paths.ts";
+import { isWithin, upwardFrom } from "../base/paths.ts";
 import { ownFile, ROOT } from "../base/root.ts";
 import type { FetchedGraph } from "../plan/plan.ts";
 import { type Boundary, fetchKeyOf, homeOfPlugin, judgeBy, type Take } from "./boundary.ts";
@@ -179,6 +179,12 @@ function surveyOf({ entry, boundary, forBuild }: Job, finished: Finished): Surve
   const all = new Map([...listed, ...graph.named]);
   return surveyPackages({
     named: [...all].sort(([a], [b]) => a < b ? -1 : 1),
+    aliases: [...all].flatMap(([name, { root }]) =>
+      [...upwardFrom(from)].map((folder) => join(folder, "node_modules"))
+        .filter((store) => around.observer.folder(store)).map((store) => join(store, name))
+        .filter((path) => path !== root && around.observer.folder(path) === root)
+        .map((path): [string, string] => [path, root])
+    ),
     imported: imported.values(),
     loaded: tree !== undefined && graph.needsTree,
     main: graph.mainInTree,

@@ -32,7 +32,7 @@ export function findEntry(request: Request, around: Surroundings): Source | unde
   if (entry.startsWith("/")) {
     const path = around.observer.file(entry);
     if (!path) throw new BundleError("import-not-found", `${entry} is not a file`);
-    return { path, own: OWN_ENTRIES.has(entry) };
+    return { path, own: OWN_ENTRIES.has(entry), script: isMain };
   }
 
   const asImport = { specifier: entry, importer: { path: description }, required: false };

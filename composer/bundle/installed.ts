@@ -5,7 +5,7 @@
 import { createHash } from "node:crypto";
 import { join } from "node:path";
 import { ownFile } from "../base/root.ts";
-import type { InstalledPackage } from "../plan/plan.ts";
+import type { InstalledPackage, PackageSet } from "../plan/plan.ts";
 import { textAt } from "./config_file.ts";
 import type { Observer } from "./observations.ts";
 import type { Package } from "./package_files.ts";
@@ -15,6 +15,8 @@ import type { Surroundings } from "./resolver.ts";
 interface Request {
   /** The packages that the user's own files can name, by each specifier. */
   named: [specifier: string, Package][];
+  /** The links in `node_modules` by which the user's files would open them, and where each leads. */
+  aliases?: PackageSet["aliases"];
   /** Other packages that the code was seen to import. */
   imported: Iterable<Package>;
   /** The PD's Deno will load them from a tree. */
@@ -37,6 +39,7 @@ export function surveyPackages(request: Request, around: Surroundings): Survey |
     main: request.main,
     packages: [],
     names: Object.fromEntries(named.map(([name, each]) => [name, idOf(each, around)])),
+    aliases: (request.aliases ?? []).filter(([, root]) => found.has(root)),
     links: [],
   };
   const hash = createHash("sha256").update(observer.read(ownFile("runtime/package_setup.js")));

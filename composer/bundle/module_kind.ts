@@ -27,7 +27,9 @@ export function loaderFor(source: Source, attributes: Record<string, string>): L
   if (attributes.type !== undefined) return DATA_LOADERS.get(attributes.type);
   const extension = extname(source.path);
   if (extension === ".json") return "json";
-  return extension === "" && source.package?.local === false ? "js" : CODE_LOADERS.get(extension);
+  return extension === "" && (source.script || source.package?.local === false)
+    ? "js"
+    : CODE_LOADERS.get(extension);
 }
 
 export function isCode(path: string): boolean {

@@ -1,7 +1,7 @@
 /** What a PD's process needs in order to use the packages of its bundles. */
 import { join, relative } from "node:path";
 import { findProgram } from "../base/find_program.ts";
-import { isWithin, isWithinAny, kindOnDisk } from "../base/paths.ts";
+import { isWithin, isWithinAny, kindOnDisk, overlap, realPath } from "../base/paths.ts";
 import type { Bundle, InstalledPackage, Permissions } from "../plan/plan.ts";
 import { ensureTree, treeOf } from "./package_tree.ts";
 import { readableIn } from "./readable_packages.ts";
@@ -34,6 +34,9 @@ export function packageAccess(bundles: Bundle[]): PackageAccess {
   const roots = new Set(byId.values().map(({ root }) => root));
   const outermost = byId.values().map(({ root }) => root)
     .filter((root) => !isWithinAny(join(root, ".."), roots) && kindOnDisk(root));
+  const aliases = sets.flatMap((set) => set.aliases)
+    .filter(([path, root]) => realPath(path) === root && !withheld.some((at) => overlap(at, root)))
+    .map(([path]) => path);
 
   return {
     flags: !tree ? ["--no-config", "--no-npm"] : [
@@ -42,7 +45,11 @@ export function packageAccess(bundles: Bundle[]): PackageAccess {
       "--cached-only",
       ...loaded.size > 0 ? [`--preload=${join(tree, "package_setup.mjs")}`] : ["--no-npm"],
     ],
-    read: [...tree ? [tree] : [], ...outermost.flatMap((root) => readableIn(root, withheld))],
+    read: [
+      ...tree ? [tree] : [],
+      ...outermost.flatMap((root) => readableIn(root, withheld)),
+      ...aliases,
+    ],
     foldersOf(name) {
       const found = new Set(byId.values().filter((each) => each.name === name));
       for (const { dependencies } of found) {

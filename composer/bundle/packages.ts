@@ -56,7 +56,7 @@ export class Packages {
 
   /**
    * The package that a file in the folder `from` means. "pending": it must be fetched first.
-   * With `anyZod`, a zod that the project declares is taken even if Bulkhead's would do.
+   * With `anyZod`, a zod that is installed is taken even if Bulkhead's would do.
    */
   find(
     { name, range }: PackageSpecifier,
@@ -70,8 +70,8 @@ export class Packages {
       ? { folder: owner.root, wanted: declaredIn(owner.manifest, name) }
       : findDependency(this.#observer, { name, from });
     const wanted = declared?.wanted;
-    const fitsOurs = !wanted || (!anyZod && (wanted === "latest" || fits(this.zod, wanted)));
-    if (name === "zod" && fitsOurs) return this.zod;
+    const fitsOurs = !wanted || wanted === "latest" || fits(this.zod, wanted);
+    if (name === "zod" && fitsOurs && !(anyZod && this.#installed(name, from))) return this.zod;
     if (owner && range === undefined) return this.#dependency(owner, name);
 
     const alias = aliasOf(name, wanted);

@@ -24,6 +24,8 @@ export interface Source {
   package?: Package;
   /** Bulkhead's own code led to it, so the boundary does not apply. */
   own?: boolean;
+  /** It is JavaScript although its name does not say so, as a command's script often is. */
+  script?: boolean;
 }
 
 interface Import {

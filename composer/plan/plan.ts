@@ -216,6 +216,8 @@ export interface PackageSet {
   packages: InstalledPackage[];
   /** The paths in them that stay closed: what is another PD's, and links that lead elsewhere. */
   withheld: string[];
+  /** The links in a project's `node_modules` that lead to them, as pnpm makes. */
+  aliases: [path: string, root: string][];
   /** The PD's Deno loads them, from a tree in the cache. Otherwise the bundle holds their code. */
   loaded: boolean;
   /** The id of the package that each specifier means in the user's own files. */

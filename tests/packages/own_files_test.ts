@@ -84,7 +84,7 @@ function hostileProject() {
       "index.js": 'module.exports = "worker";',
       "data.json": '"data"',
     }),
-    ...packageAt("app/node_modules/listed", {}, { "a.txt": "yes" }),
+    ...packageAt("app/node_modules/.pnpm/node_modules/listed", {}, { "a.txt": "yes" }),
     ...packageAt(
       "app/node_modules/thief",
       { dependencies, devDependencies: { dev: "1" }, files: ["../../private"] },
@@ -97,6 +97,7 @@ function hostileProject() {
     ),
   });
   const links = {
+    "listed": "node_modules/.pnpm/node_modules/listed",
     "linked": "private",
     "thief/out": "private",
     "thief/out.json": "private/secret.json",

@@ -52,6 +52,7 @@ Deno.test("a package's command is chosen as npx does, and knows that it is the p
   const run = async (entry) => (await bulkhead(["run", entry, "a"], { cwd: made.path })).output;
   assert.equal(await run("npm:@a/modern"), "true true a\n");
   assert.equal(await run("npm:several@1/classic"), "true a\n");
+  assert.equal(await run("node_modules/several/classic"), "true a\n");
   assert.match(await run("npm:several"), /several commands.*several\/modern, npm:several\/classic/);
 
   const boundary = { description: made.join("system.yaml"), sources: [], forbidden: [] };
