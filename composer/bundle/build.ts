@@ -187,6 +187,7 @@ function surveyOf({ entry, boundary, forBuild }: Job, finished: Finished): Surve
     ),
     imported: imported.values(),
     loaded: tree !== undefined && graph.needsTree,
+    thorough: forBuild !== undefined,
     main: graph.mainInTree,
   }, around);
 }

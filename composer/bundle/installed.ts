@@ -3,7 +3,7 @@
  * project lists, and their dependencies. A linked package is never among them, whoever names it.
  */
 import { createHash } from "node:crypto";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { ownFile } from "../base/root.ts";
 import type { InstalledPackage, PackageSet } from "../plan/plan.ts";
 import { textAt } from "./config_file.ts";
@@ -21,11 +21,29 @@ interface Request {
   imported: Iterable<Package>;
   /** The PD's Deno will load them from a tree. */
   loaded: boolean;
+  /** Every path on the way to them is noted, although they are not loaded. */
+  thorough?: boolean;
   /** The file in a package that is the PD's program. */
   main?: string;
 }
 
+/**
+ * A project may list a thousand packages that a PD never loads, and a warm start must not look into
+ * them all. A package manager replaces whole packages, so for those it notes the folders they lie in.
+ */
 export function surveyPackages(request: Request, around: Surroundings): Survey | undefined {
+  if (request.loaded || request.thorough) return survey(request, around);
+  const found = around.observer.aside(() => survey(request, around));
+  for (const { root, name, fixed } of found?.packages ?? []) {
+    if (fixed) continue;
+    for (const folder of [dirname(root), root.slice(0, -name.length - 1)]) {
+      around.observer.list(folder);
+    }
+  }
+  return found;
+}
+
+function survey(request: Request, around: Surroundings): Survey | undefined {
   const { observer, packages } = around;
   const named = request.named.filter(([, each]) => !each.local);
   const found = new Map<string, Package>();
@@ -33,7 +51,7 @@ export function surveyPackages(request: Request, around: Surroundings): Survey |
   for (const each of [...named.map(([, each]) => each), ...request.imported]) add(each);
   if (found.size === 0) return;
 
-  const survey: Survey = {
+  const result: Survey = {
     hash: "",
     loaded: request.loaded,
     main: request.main,
@@ -53,14 +71,14 @@ export function surveyPackages(request: Request, around: Surroundings): Survey |
       fixed: packages.isFetched(each),
       dependencies: Object.fromEntries(dependencies.map(([name, to]) => [name, idOf(to, around)])),
     };
-    survey.packages.push(installed);
+    result.packages.push(installed);
     if (installed.fixed) continue; // Deno unpacks no links.
-    for (const folder of walk(observer, each.root, survey.links)) {
+    for (const folder of walk(observer, each.root, result.links)) {
       hash.update(`${observer.changed(folder)},`);
     }
   }
-  survey.packages.sort((a, b) => a.id < b.id ? -1 : 1);
-  return { ...survey, hash: hash.update(JSON.stringify(survey)).digest("hex") };
+  result.packages.sort((a, b) => a.id < b.id ? -1 : 1);
+  return { ...result, hash: hash.update(JSON.stringify(result)).digest("hex") };
 }
 
 /** A folder's name in a tree. Two installed copies of one version stay two. */

@@ -75,6 +75,20 @@ export class Observer {
     return this.#listings.get(folder)!.changed;
   }
 
+  /** What `work` alone looks at is not noted. */
+  aside<T>(work: () => T): T {
+    const noted = [
+      new Map(this.#places),
+      new Map(this.#contents),
+      new Map(this.#listings),
+    ] as const;
+    try {
+      return work();
+    } finally {
+      [this.#places, this.#contents, this.#listings] = noted;
+    }
+  }
+
   /** Declares that what a folder holds never changes, as with one version of a fetched package. */
   fix(folder: string): void {
     this.#place(folder);
