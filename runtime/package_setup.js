@@ -34,3 +34,13 @@ fs.existsSync = function existsSync(path) {
   }
 };
 Module.syncBuiltinESMExports();
+
+// Most addons ask for a whole report only to learn which C library this is. A PD that may not know
+// the rest gets just that.
+const { report } = globalThis.process;
+const { getReport } = report;
+report.getReport = (...given) => {
+  const isGranted = (kind) => Deno.permissions.querySync({ name: "sys", kind }).state === "granted";
+  if (["cpus", "networkInterfaces", "hostname"].every(isGranted)) return getReport(...given);
+  return JSON.parse(Deno.readTextFileSync(`${import.meta.dirname}/report.json`));
+};

@@ -5,6 +5,7 @@
  * tree must hold no link that leads out of it. Its files are hard links, or copies where need be.
  */
 import { dirname, join, relative } from "node:path";
+import process from "node:process";
 import {
   markUsed,
   pruneUnused,
@@ -107,8 +108,19 @@ function fill(tree: string, { sets, provided }: { sets: PackageSet[]; provided: 
   Deno.writeTextFileSync(join(tree, COPIES), JSON.stringify(listed));
   // In deno.json, Deno would search the folders of every target at each start.
   Deno.writeTextFileSync(join(tree, "imports.json"), JSON.stringify({ imports }));
+  Deno.writeTextFileSync(join(tree, "report.json"), JSON.stringify(harmlessReport()));
   Deno.copyFileSync(ownFile("runtime/package_setup.js"), join(tree, "package_setup.mjs"));
   Deno.writeTextFileSync(join(tree, "deno.json"), JSON.stringify(config));
+}
+
+/** What runtime/package_setup.js gives in place of `process.report`. */
+function harmlessReport(): object {
+  const { header } = process.report.getReport() as { header: Record<string, unknown> };
+  const { glibcVersionRuntime, glibcVersionCompiler, arch, platform } = header;
+  return {
+    header: { glibcVersionRuntime, glibcVersionCompiler, arch, platform },
+    sharedObjects: [],
+  };
 }
 
 function mirror(

@@ -16,7 +16,8 @@ const FINDER = `import { existsSync, readFileSync } from "node:fs";
     new Worker(require.resolve("./worker.cjs")).once("message", resolve)).catch(({ name }) => name);
   console.log("found:", readFileSync(beside("font.txt"), "utf8"), wasm.constructor.name,
     (await import("./" + "late".trim() + ".cjs")).default, require("helper/data.json"),
-    await inWorker, existsSync("../.settings"));`;
+    await inWorker, existsSync("../.settings"));
+  console.log("report:", Object.keys(process.report.getReport().header).join());`;
 
 /** Tries each way to each path, and prints those that worked. */
 const THIEF = `const { readFileSync } = require("node:fs");
@@ -120,6 +121,7 @@ for (const launcher of ["", "portable"]) {
     // Only the kernel can hold a Worker.
     const worker = launcher ? "NotSupported" : "worker";
     assert.ok(output.includes(`found: font Module finder data ${worker} false\n`), output);
+    assert.match(output, /report: glibcVersionRuntime,glibcVersionCompiler,arch,platform\n/);
     assert.match(output, /listed: yes\n/);
     assert.match(output, /tries: 88\n/);
     assert.doesNotMatch(output, /\] got |SECRET/);
