@@ -1,14 +1,18 @@
 import { type Command, DEFAULT_FILE } from "./command.ts";
-import { COMMANDS } from "./commands.ts";
+import { GROUPS } from "./commands.ts";
 import { table } from "./table.ts";
 
 export function overview(): string {
   return [
-    "Bulkhead runs several pieces of TypeScript as one system, each in its own sandbox.",
+    "Bulkhead runs JavaScript and TypeScript that you don't fully trust, each piece in its own sandbox.",
     "Usage: bulkhead COMMAND [ARGUMENTS]   (in a checkout: deno task COMMAND [ARGUMENTS])",
-    `Commands:\n${
-      table([...COMMANDS].flatMap(([name, { summary }]) => summary ? [[name, summary]] : []), "  ")
-    }`,
+    ...Object.entries(GROUPS).map(([heading, group]) => {
+      const rows = Object.entries(group)
+        .map((
+          [name, { summary, example }],
+        ) => [name.padEnd(7), summary.padEnd(38), `bulkhead ${example}`]);
+      return `${heading}:\n${table(rows, "  ")}`;
+    }),
     "bulkhead COMMAND --help explains a command. bulkhead --version prints the version.\n" +
     "Exit status: 0 fine, 1 the description or system failed, 2 wrong usage.",
   ].join("\n\n");
