@@ -1,11 +1,11 @@
 /** The ways in which one PD's authority can grow: a function for each. */
+import { isWithin } from "../base/paths.ts";
 import type { PdPlan, RdePlan, ServerPlan } from "../plan/plan.ts";
 import { packagesOf } from "./bundled.ts";
 import type { Change, Gain } from "./change.ts";
 import { identityGains } from "./identity_gains.ts";
 import { describeConditions, implies } from "./methods.ts";
 import { egressOf, widerRules } from "./egress.ts";
-import { spawnGains } from "./spawn_gains.ts";
 import { covers, hasRawNetwork } from "./permissions.ts";
 import { describeRoute, pathTo, reachOf } from "./reach.ts";
 import type { Snapshot } from "./snapshot.ts";
@@ -19,7 +19,7 @@ export function gainsOf(change: Change): Gain[] {
     methods,
     reach,
     fetches,
-    spawnGains,
+    spawning,
     identityGains,
     panics,
     variables,
@@ -145,6 +145,19 @@ function* fetches({ before, after, pd, old }: Change): Iterable<Gain> {
         at: ["servers", server.name, "config", "rules", index, "allow"],
       };
     }
+  }
+}
+
+function* spawning({ before, after, was, pd, old }: Change): Iterable<Gain> {
+  for (const template of after.graph.templatesOf(pd)) {
+    if (old?.spawns?.includes(was.pds.get(template)?.name ?? "")) continue;
+    const message = `may now spawn "${after.show(template.name)}"`;
+    yield { kind: "spawn", message, at: ["pds", pd.name, "spawns"] };
+  }
+  const had = old ? before.pds.get(old)!.plugins : [];
+  for (const { value, shown, at } of after.pds.get(pd)!.plugins) {
+    if (had.some((folder) => isWithin(value, folder.value))) continue;
+    yield { kind: "spawn", message: `may now run the plugins in ${shown}`, at };
   }
 }
 

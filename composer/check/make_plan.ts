@@ -6,7 +6,7 @@ import { NO_BUNDLE, NO_MANIFEST } from "../plan/plan.ts";
 import type { ClusterPlan, PdPlan, Plan, ServerPlan, TemplatePlan } from "../plan/plan.ts";
 import { type Built, sourceFolders } from "./build_plugins.ts";
 import { permissionsOf } from "../description/grants.ts";
-import { realPath } from "../base/paths.ts";
+import { isWithin, overlap, realPath } from "../base/paths.ts";
 import { forbiddenPaths } from "./forbidden_paths.ts";
 import { linkRules, untrustedFolders } from "./link_rules.ts";
 import { identityOf, policyOf } from "./walk.ts";
@@ -76,12 +76,18 @@ function planCluster({ description, folder }: Built): ClusterPlan {
 
 function planTemplate(built: Built, name: string): TemplatePlan {
   const { instances, plugins, imports } = built.description.pds.get(name)!;
+  const folders = plugins.map((path) => realPath(resolve(built.folder, path)));
+  // The application that installs the plugins is granted their folder, which does not close it.
+  const isForInstalling = (granted: string) =>
+    folders.some((folder) => isWithin(folder, granted)) &&
+    !sourceFolders(built).some((source) => overlap(realPath(source), granted));
+  const forbidden = plugins.length > 0 ? forbiddenPaths(built)([name]) : [];
   return {
     instances,
-    plugins: plugins.map((path) => realPath(resolve(built.folder, path))),
+    plugins: folders,
     imports: [...new Set(imports)],
     bundles: built.imports.get(name)!.bundles!,
-    forbidden: plugins.length > 0 ? forbiddenPaths(built)([name]) : [],
+    forbidden: forbidden.filter((path) => !isForInstalling(path)),
   };
 }
 

@@ -63,25 +63,31 @@ export class RouteCalls {
     return rawReply(await this.#call(route, input), request.method);
   }
 
-  async #json({ route, onStreamEnd }: Matched, input: unknown): Promise<Reply> {
-    const { stream, output } = route.method;
-    const value = await this.#call(route, input);
-    if (stream) {
-      const { items, release } = value as OpenStream;
-      const finish = (): void => {
-        release();
-        onStreamEnd();
-      };
-      return eventReply(
-        await eventStream(items, finish).catch((error) => {
-          release();
-          throw error;
-        }),
-      );
-    }
+  async #json(matched: Matched, input: unknown): Promise<Reply> {
+    const { stream, output } = matched.route.method;
+    if (stream) return await this.#stream(matched, input);
+    const value = await this.#call(matched.route, input);
     if (!output) return emptyReply(204);
     if (value === undefined) throw new HttpError(404, "NOT_FOUND", "there is no such value");
     return jsonReply(toJson(value));
+  }
+
+  async #stream({ route, onStreamEnd }: Matched, input: unknown): Promise<Reply> {
+    for (const deadline = performance.now() + this.#config.timeout;;) {
+      const { items, release } = await this.#call(route, input) as OpenStream;
+      try {
+        return eventReply(
+          await eventStream(items, () => {
+            release();
+            onStreamEnd();
+          }),
+        );
+      } catch (error) {
+        release();
+        // The handle was of a process that is being replaced, and the stream never began there.
+        if (!(error as CallError).unstarted || performance.now() > deadline) throw error;
+      }
+    }
   }
 
   async #exists(reader: Match<LiveRoute>): Promise<boolean | undefined> {

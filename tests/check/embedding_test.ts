@@ -5,7 +5,7 @@ import { codes, HEAD, workshop } from "./support.ts";
 Deno.test("a template's plan holds its bounds", async () => {
   using shop = workshop({ "tenants/a/plugin.ts": "", "data/file": "" });
   const { plan, diagnostics } = await shop.check(`${HEAD}
-capabilities: { Data: { read: [./data] } }
+capabilities: { Data: { read: [./data], write: [./tenants] } }
 pds:
   app: { main: script.ts, spawns: [job], capabilities: [Data] }
   job: { start: spawned, instances: { spare: 2 }, plugins: [./tenants], imports: [npm:ms@2] }`);

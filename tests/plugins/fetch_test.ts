@@ -200,6 +200,23 @@ Deno.test("an ordinary script fetches, meets the timeout, and ends by itself", a
   assert.match(output, /TypeError GET .*\/api\/stall failed: nothing came for 1000 ms/);
 });
 
+Deno.test("spawned code fetches through its template's RDE, unless that is withheld", async () => {
+  await using api = mock();
+  const description = system(api, {}, { rdes: {}, fetch: undefined, spawns: ["job"] });
+  description.pds.job = { start: "spawned", rdes: { web: "api" }, fetch: "web" };
+  const { code, output } = await run(description, {
+    "app.ts": `export default defineMain({ async run({ spawn, args: [url] }) {
+      const code = "export default async ({ input }) => (await fetch(input)).status";
+      const input = url + "/api/a";
+      assert.equal(await (await spawn("job", { code, input })).result, 200);
+      const narrowed = await spawn("job", { code, input, rdes: [] });
+      assert.equal(await codeOf(narrowed.result), "THREW");
+    } });`,
+  }, { env });
+  assert.equal(code, 0, output);
+  assert.deepEqual(api.seen, [{ path: "/api/a", secret: true }]);
+});
+
 Deno.test("audit shows the rules to whoever reaches them, and a wider one is growth", async () => {
   const api = { host: "api.example:80", url: "http://api.example" };
   const before = system(api);

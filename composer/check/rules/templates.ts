@@ -1,8 +1,8 @@
 /** A template bounds its instances, and has nothing that only a declared process can have. */
 import { resolve } from "node:path";
-import { kindOnDisk } from "../../base/paths.ts";
+import { isWithin, kindOnDisk, realPath } from "../../base/paths.ts";
 import type { Finding } from "../../description/finding.ts";
-import type { Subject } from "../subject.ts";
+import { isFileGrant, type Subject } from "../subject.ts";
 import { templateOfSid } from "../walk.ts";
 
 const NOT_IN_TEMPLATES = {
@@ -77,6 +77,25 @@ export function* missingPluginFolders({ description, folder, quote }: Subject): 
       const at = ["pds", name, "plugins", index];
       const hint = "make it; paths are relative to the description's folder";
       yield { code: "missing-file", message: `the folder ${quote(at)} does not exist`, hint, at };
+    }
+  }
+}
+
+/** Instances share their template's grants, so one customer's plugin would reach another's. */
+export function* grantedPlugins(subject: Subject): Iterable<Finding> {
+  const { description, folder, scans, grantsOf, quote } = subject;
+  for (const [name, { plugins }] of description.pds) {
+    const folders = plugins.map((path) => realPath(resolve(folder, path)));
+    for (const { kind, path, at } of grantsOf(name).filter(isFileGrant)) {
+      if (!folders.some((each) => isWithin(each, scans.get(path)!.real))) continue;
+      yield {
+        severity: "warning",
+        code: "exposes-plugins",
+        message: `${kind} access to ${quote(at)} lets each instance of "${name}" ${kind} ` +
+          "the plugins of the others",
+        hint: "a plugin needs no grant to be loaded; grant a folder that holds only data",
+        at,
+      };
     }
   }
 }
