@@ -55,8 +55,14 @@ export async function fetch(rounds) {
       run("run", "-q", "--allow-net=127.0.0.1", here("gateways/fetcher.mjs"), api.url),
   });
   table(
-    ["", "Requests a second, 32 in flight", "One at a time", "1 GiB, in MiB a second"],
-    Object.entries(figures).map(([name, { many, one, large }]) => [name, many, one, large]),
+    [
+      "",
+      "Requests a second, 32 in flight",
+      "One at a time",
+      "1 GiB down, MiB/s",
+      "1 GiB up, MiB/s",
+    ],
+    Object.entries(figures).map(([name, { many, one, down, up }]) => [name, many, one, down, up]),
   );
   const [ours, theirs] = Object.values(figures);
   return [

@@ -11,7 +11,9 @@ pds:
   job: { start: spawned, instances: { spare: 2 }, plugins: [./tenants], imports: [npm:ms@2] }`);
   assert.deepEqual(diagnostics, []);
   assert.deepEqual(plan.pds[0].spawns, ["job"]);
-  assert.deepEqual(plan.pds[1].template, {
+  const { bundles, ...bounds } = plan.pds[1].template;
+  assert.match(bundles.flatMap(({ packages }) => packages).join(), /^ms@2/);
+  assert.deepEqual(bounds, {
     instances: { max: 16, spare: 2 },
     plugins: [shop.join("tenants")],
     imports: ["npm:ms@2"],

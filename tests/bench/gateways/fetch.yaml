@@ -17,4 +17,4 @@ servers:
     plugin: std:fetch
     config:
       rules:
-        - { allow: "GET ${API}/*", headers: { authorization: Bearer bench } }
+        - { allow: "* ${API}/*", headers: { authorization: Bearer bench } }

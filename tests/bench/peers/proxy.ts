@@ -3,6 +3,11 @@ const [backEnd] = Deno.args;
 const CHUNK = new Uint8Array(65_536);
 
 async function answer(request) {
+  if (request.method === "PUT") {
+    let bytes = 0;
+    for await (const { length } of request.body) bytes += length;
+    return Response.json(bytes);
+  }
   if (request.method === "POST") {
     const { a, b } = await request.json();
     return Response.json({ sum: a + b });
