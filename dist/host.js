@@ -2517,6 +2517,7 @@ var DeadUses = class {
   #serverOf = /* @__PURE__ */ new Map();
   /** By server. */
   #episodes = /* @__PURE__ */ new Map();
+  #tried = /* @__PURE__ */ new WeakSet();
   #reported;
   constructor(timers, report) {
     this.#timers = timers;
@@ -2529,6 +2530,7 @@ var DeadUses = class {
     if (this.#episodes.size > 0) this.#end(this.#serverOf.get(rde));
   }
   used(server, dead) {
+    if (dead.kind === "handle" && !this.#tried.has(dead)) return void this.#tried.add(dead);
     const known = this.#episodes.get(server);
     if (known) return void known.uses++;
     if (![...this.#serverOf.values()].includes(server)) return;
