@@ -50,7 +50,8 @@ export async function buildComposer(): Promise<ComposerRecipe> {
       js: "const require = (name) => process.getBuiltinModule(name), " +
         "__import = async (specifier) => (await globalThis[Symbol.for(" +
         `"${BEFORE_CHUNK}")]?.(new URL(specifier, import.meta.url)), import(specifier)), ` +
-        `__resolve = (name) => (${JSON.stringify({ "zod/package.json": zodManifest })})[name];`,
+        `__resolve = (name) => (${JSON.stringify({ "zod/package.json": zodManifest })})[name] ?? ` +
+        "import.meta.resolve(name);",
     },
     logLevel: "silent",
   }).catch((error: Error) => {
