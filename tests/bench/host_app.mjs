@@ -31,7 +31,7 @@ if (work === "calls") {
 } else {
   const runIn = (template) => async (expression) =>
     await (await host.spawn(template, { code: `export default () => ${expression};` })).result;
-  const spare = await latencyOf(runIn("warm"), () => new Promise((wake) => setTimeout(wake, 250)));
+  const spare = await latencyOf(runIn("warm"), () => new Promise((wake) => setTimeout(wake, 400)));
   console.log(`figures ${JSON.stringify({ spare, ...await figuresOf(runIn("cold")) })}`);
 }
 await host.stop();

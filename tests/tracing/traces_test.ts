@@ -3,7 +3,8 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { execFileSync } from "node:child_process";
 import { traceSettings } from "../../composer/supervisor/trace_settings.ts";
-import { eventually, run, up } from "../support/system.ts";
+import { ROOT } from "../support/cli.ts";
+import { eventually, run, systemFolder, up } from "../support/system.ts";
 
 const TRACE = "4bf92f3577b34da6a3ce929d0e0e4736";
 const PARENT = "00f067aa0ba902b7";
@@ -151,7 +152,14 @@ const batch = {
 Deno.test("a trace is sampled once, where it begins, and the last spans leave at the end", async () => {
   await using sink = collector();
   const env = { ...sink.env, OTEL_BSP_SCHEDULE_DELAY: "600000", OTEL_SERVICE_NAME: "shop" };
-  await run(batch, files, { env });
+  // The installed command finds OpenTelemetry's packages from within the composer's bundle.
+  using dir = systemFolder(batch, files);
+  const installed = await new Deno.Command(`${ROOT}/bin/bulkhead`, {
+    args: ["up"],
+    cwd: dir.path,
+    env,
+  }).output();
+  assert(installed.success, new TextDecoder().decode(installed.stderr));
   assert.equal(sink.spans.length, 201);
   const failed = sink.spans.splice(0).find(({ name }) => name === "step.fail");
   assert.deepEqual([failed["error.type"], failed["service.name"], failed["bulkhead.pd"]], [
