@@ -1,6 +1,7 @@
 /** The log of a system on the composer's own streams. While it runs, nothing else may write to them. */
 import type { Diagnostic } from "../check/diagnostic.ts";
 import { formatText, wantsColour } from "../check/format_text.ts";
+import { haveOneReader } from "../sandbox/stdio.ts";
 import type { SystemEvent } from "../supervisor/system.ts";
 import { composerLine, jsonLine, type LogLine, textLine } from "./event_log.ts";
 import type { Journal } from "./journal.ts";
@@ -104,14 +105,5 @@ export class Log {
     }, STALLED_MS);
     await Promise.race([flushed, givenUp.promise]);
     clearInterval(timer);
-  }
-}
-
-function haveOneReader(): boolean {
-  try {
-    const [out, error] = [1, 2].map((fd) => Deno.statSync(`/dev/fd/${fd}`));
-    return out.dev === error.dev && out.ino === error.ino;
-  } catch {
-    return true;
   }
 }

@@ -3,7 +3,6 @@
  * never copied. A terminal or a file is not, as its descriptor would allow more than writing.
  */
 import { Buffer } from "node:buffer";
-import { fstatSync, type Stats } from "node:fs";
 import type { Readable, Writable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Sink, writeAll } from "../base/write_all.ts";
@@ -18,14 +17,18 @@ const REPORT =
   /^.{0,200}(?:NotCapable|TypeError|error).*Requires \w+ access.*|^# Fatal JavaScript.*/gm;
 
 export function stdioStreams(): Streams {
-  const [out, error] = [statOf(1), statOf(2)];
-  const isPlain = out?.isFIFO() || out?.isSocket() || out?.isCharacterDevice();
-  // One reader of both must get them in the order in which they were written.
-  const together = out?.dev === error?.dev && out?.ino === error?.ino;
+  const out = statOf(1);
+  const isPlain = out?.isFifo || out?.isSocket || out?.isCharDevice;
   return {
     stdin: Deno.stdin.isTerminal() ? "pipe" : "inherit",
-    stdout: together ? "stderr" : isPlain && !Deno.stdout.isTerminal() ? "inherit" : "pipe",
+    stdout: haveOneReader() ? "stderr" : isPlain && !Deno.stdout.isTerminal() ? "inherit" : "pipe",
   };
+}
+
+/** One reader of standard output and error must get them in the order in which they were written. */
+export function haveOneReader(): boolean {
+  const [out, error] = [statOf(1), statOf(2)];
+  return out?.dev === error?.dev && out?.ino === error?.ino;
 }
 
 /** A program that writes to a pipe turns its colours off, unless it is told otherwise. */
@@ -100,13 +103,13 @@ function isInBackground(): boolean {
 /** Whether the command was given input that nothing has read. */
 export function hasUnreadInput(): boolean {
   const input = statOf(0);
-  if (input?.isFile()) return input.size > 0;
-  return Boolean(input?.isFIFO() || input?.isSocket()) && launcher().bytesWaiting(0) > 0;
+  if (input?.isFile) return input.size > 0;
+  return Boolean(input?.isFifo || input?.isSocket) && launcher().bytesWaiting(0) > 0;
 }
 
-function statOf(fd: number): Stats | undefined {
+function statOf(fd: number): Deno.FileInfo | undefined {
   try {
-    return fstatSync(fd);
+    return Deno.statSync(`/dev/fd/${fd}`);
   } catch {
     return undefined;
   }
