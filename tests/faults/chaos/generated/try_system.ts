@@ -4,9 +4,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { checkSystem } from "../../../../composer/check/check.ts";
 import { formatText } from "../../../../composer/check/format_text.ts";
 import { createSystem } from "../../../../composer/supervisor/supervisor.ts";
+import { inTime } from "../../../../composer/supervisor/work.ts";
 import { folder } from "../../../support/cli.ts";
 import { Random } from "../../random.ts";
 import { assertSound } from "../../sound_model.ts";
+import { elapsed } from "../../task.ts";
 import { generate } from "./description.ts";
 import { Oracle } from "./oracle.ts";
 
@@ -21,6 +23,9 @@ export async function trySystems(count, firstSeed) {
     const description = generate(seed);
     const oracle = await trySystem(description, { file: dir.join("system.yaml"), seed });
     for (const key in totals) totals[key] += oracle.tally[key];
+    if (seed % 5 === 0) {
+      console.log(`up to seed ${seed} after ${elapsed()}: ${JSON.stringify(totals)}`);
+    }
     if (oracle.findings.length === 0) continue;
     console.log(
       `seed ${seed}: ${JSON.stringify(description)}\n${oracle.findings.slice(0, 20).join("\n")}`,
@@ -52,7 +57,8 @@ async function trySystem(description, { file, seed }) {
   } catch (error) {
     oracle.findings.push(error.message, JSON.stringify(system.ps()));
   }
-  await system.stop();
+  const stopped = await inTime(system.stop().then(() => true), PATIENCE_MS);
+  assert(stopped, `seed ${seed}: it did not stop: ${JSON.stringify(system.ps())}`);
   return oracle;
 }
 
