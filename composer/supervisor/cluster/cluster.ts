@@ -3,15 +3,13 @@
  * link PD. A system on one machine never loads this folder.
  */
 import type { PdNote, PdRequest } from "../../../schemas/control.ts";
-import { LIMITS } from "../../../schemas/limits.ts";
 import type { LinkMessage } from "../../../schemas/link.ts";
-import { type NodeMessage, nodeMessageSchema, type NodeRequest } from "../../../schemas/nodes.ts";
+import type { NodeRequest } from "../../../schemas/nodes.ts";
 import { subjectPrefix } from "../../../schemas/subjects.ts";
 import { Failure } from "../../base/errors.ts";
 import type { Cleanup } from "../../plan/cleanup.ts";
 import type { PdPlan, Plan } from "../../plan/plan.ts";
-import { type Answer, RequestError } from "../../sandbox/pd_link.ts";
-import { Breach } from "../notes.ts";
+import type { Answer } from "../../sandbox/pd_link.ts";
 import type { OtherNodes, Registry } from "../registry.ts";
 import type { Requests } from "../requests.ts";
 import type { PdStatus } from "../system.ts";
@@ -22,8 +20,9 @@ import { idMaker } from "./ids.ts";
 import { Inbound } from "./inbound.ts";
 import { Link } from "./link.ts";
 import { Mirror, nameAbroad } from "./mirror.ts";
-import { NodeSession } from "./node_session.ts";
+import type { NodeSession } from "./node_session.ts";
 import { Outbound } from "./outbound.ts";
+import { Sessions } from "./sessions.ts";
 import { disagreement, type Terms, termsOf } from "./terms.ts";
 
 /** No PD can have this name. */
@@ -56,9 +55,8 @@ export class Cluster implements OtherNodes {
   readonly #link: Link;
   readonly #linkUnit: Unit;
   readonly #mirrors = new Map<string, Mirror>();
-  readonly #sessions = new Map<number, NodeSession>();
+  readonly #sessions: Sessions;
   readonly #herald: Herald;
-  readonly #inbound: Inbound;
   readonly #outbound: Outbound;
   #plan!: Plan;
   #hosts!: Map<string, PdPlan>;
@@ -90,7 +88,18 @@ export class Cluster implements OtherNodes {
     };
     const peers = nodes.filter((other) => other !== node);
     for (const other of peers) this.#mirrors.set(other, new Mirror(other, shared));
-    this.#inbound = new Inbound(shared);
+    this.#sessions = new Sessions({
+      terms: this.#terms,
+      mirrors: this.#mirrors,
+      herald: this.#herald,
+      inbound: new Inbound(shared),
+      send: (order, socket) => this.#link.send(order, socket),
+      notice: (message, level) => this.#stopped || this.#notice(message, level),
+      changed: () => {
+        registry.changes.notify();
+        this.#shareNewSessions();
+      },
+    });
     this.#outbound = new Outbound({
       ...shared,
       mirrors: this.#mirrors,
@@ -111,9 +120,7 @@ export class Cluster implements OtherNodes {
         this.#linkUnit.state = "starting";
         this.#linkUnit.reason = reason;
         this.#notice(`it failed, and starts again: ${reason}`);
-        for (const { id } of [...this.#sessions.values()]) {
-          this.#closed(id, "this node's link failed");
-        }
+        this.#sessions.closeAll("this node's link failed");
       },
       beat: () => {
         this.#herald.soon();
@@ -142,7 +149,7 @@ export class Cluster implements OtherNodes {
     this.#registry.changes.notify();
     this.#herald.flush();
     await this.#link.stop();
-    for (const { id } of [...this.#sessions.values()]) this.#closed(id, "this node has stopped");
+    this.#sessions.closeAll("this node has stopped");
     this.#herald.flush();
   }
 
@@ -245,7 +252,6 @@ export class Cluster implements OtherNodes {
   }
 
   #fromLink(message: LinkMessage): void {
-    const session = "session" in message ? this.#sessions.get(message.session) : undefined;
     switch (message.type) {
       case "ready":
         this.#linkUnit.state = "running";
@@ -256,115 +262,8 @@ export class Cluster implements OtherNodes {
         Object.assign(this.#linkUnit, { state: "failed", reason: message.message });
         this.#notice(message.message, "error");
         return this.#needs.refused();
-      case "opened":
-        return this.#opened(message.session, message.node);
-      case "heard":
-        if (session) this.#guarded(session, () => this.#heard(session, message.text));
-        return;
-      case "detached":
-        session?.channels.delete(message.channel);
-        return session && this.#mirrors.get(session.node)!.changes.notify();
-      case "closed":
-        return this.#closed(message.session, message.reason);
-    }
-  }
-
-  #opened(id: number, node: string): void {
-    if (!this.#mirrors.has(node)) return;
-    for (const other of [...this.#sessions.values()]) {
-      if (other.node === node || other.id === id) {
-        this.#closed(other.id, "it began another session");
-      }
-    }
-    const session = new NodeSession(id, node, (order, socket) => this.#link.send(order, socket));
-    this.#sessions.set(id, session);
-    session.say({ type: "hello", terms: this.#terms });
-  }
-
-  #closed(id: number, reason: string): void {
-    const session = this.#sessions.get(id);
-    if (!session) return;
-    this.#sessions.delete(id);
-    this.#herald.forget(session);
-    const mirror = this.#mirrors.get(session.node)!;
-    session.ended();
-    if (mirror.session !== session) return;
-    if (!this.#stopped) this.#notice(`node ${session.node} has gone: ${reason}`);
-    mirror.lose(reason);
-  }
-
-  /** A node that breaks the protocol loses its session, and with it all that it held. */
-  async #guarded(session: NodeSession, work: () => Promise<void> | void): Promise<void> {
-    try {
-      await work();
-    } catch (error) {
-      if (!(error instanceof Breach || error instanceof RequestError)) throw error;
-      const reason = `it broke the protocol: ${error.message}`;
-      session.close(reason);
-      if (this.#sessions.get(session.id) === session) this.#closed(session.id, reason);
-    }
-  }
-
-  #heard(session: NodeSession, text: string): Promise<void> | void {
-    if (session.state === "refused") return;
-    const message = parseMessage(text);
-    const mirror = this.#mirrors.get(session.node)!;
-    if (message.type === "hello" !== (session.state === "greeting")) {
-      throw new Breach(`it said "${message.type}" out of turn`);
-    }
-    switch (message.type) {
-      case "hello":
-        return this.#greeted(session, message.terms);
-      case "unit":
-        mirror.update(message.unit);
-        return this.#shareNewSessions();
-      case "removed":
-        return mirror.remove(message.name);
-      case "synced":
-        session.state = "joined";
-        this.#notice(`node ${session.node} has joined`, "info");
-        this.#registry.changes.notify();
-        return this.#shareNewSessions();
-      case "ask":
-        return this.#answer(mirror, session, message);
-      case "answer":
-        return session.settle(message);
       default:
-        return this.#inbound.note(mirror, message);
-    }
-  }
-
-  #greeted(session: NodeSession, terms: Terms): void {
-    const why = disagreement(this.#terms, terms);
-    session.state = why ? "refused" : "agreed";
-    if (why) return this.#notice(`node ${session.node} is refused: ${why}`, "error");
-    this.#mirrors.get(session.node)!.session = session;
-    this.#herald.welcome(session);
-  }
-
-  async #answer(
-    mirror: Mirror,
-    session: NodeSession,
-    { id, request }: NodeMessage & { type: "ask" },
-  ): Promise<void> {
-    const tooMuch = (what: string) =>
-      new RequestError("LIMIT_EXCEEDED", `${what} between two nodes`);
-    try {
-      if (++session.requests > LIMITS.nodeRequests) throw tooMuch("too many requests wait");
-      const value = await this.#inbound.answer(mirror, session, request);
-      this.#herald.flush();
-      if (!session.say({ type: "answer", id, value })) {
-        throw tooMuch("the answer is too large to go");
-      }
-    } catch (error) {
-      if (error instanceof Breach) throw error;
-      const failure = error instanceof RequestError
-        ? error
-        : new RequestError("SERVER_BUSY", (error as Error).message);
-      this.#herald.flush();
-      session.say({ type: "answer", id, failure: failure.toJSON() });
-    } finally {
-      session.requests--;
+        return this.#sessions.take(message);
     }
   }
 
@@ -391,14 +290,6 @@ export class Cluster implements OtherNodes {
 
   #notice(message: string, level: "info" | "warning" | "error" = "warning"): void {
     this.#registry.emit(this.#linkUnit, { event: "notice", level, message });
-  }
-}
-
-function parseMessage(text: string): NodeMessage {
-  try {
-    return nodeMessageSchema.parse(JSON.parse(text));
-  } catch {
-    throw new Breach("it sent a malformed message");
   }
 }
 
