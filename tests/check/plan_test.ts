@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { join } from "node:path";
+import { upwardFrom } from "../../composer/base/paths.ts";
 import * as fc from "fast-check";
 import { findCycles } from "../../composer/check/find_cycles.ts";
 import { parseHost } from "../../schemas/hosts.ts";
@@ -50,7 +52,9 @@ cleanup: { pdDepth: all }`,
     mayPanic: false,
   });
   const read = ["client.ts", "notes.ts", "protocol.ts", "system.yaml"];
-  assert.deepEqual(files.sort(), read.map((name) => shop.join(name)));
+  const sought = [...upwardFrom(shop.path)]
+    .flatMap((at) => ["deno.json", "deno.jsonc", "package.json"].map((name) => join(at, name)));
+  assert.deepEqual(files.sort(), [...read.map((name) => shop.join(name)), ...sought].sort());
 });
 
 Deno.test("one run reports every problem, and none twice", async () => {
