@@ -15,6 +15,9 @@ const KILLS_PER_AUDIT = 100;
 /** The exits that a kill causes, in its victim and in the victim's workers. */
 const CAUSED = /^(it got SIGKILL|its PD ended: it got SIGKILL|it was idle|the system is stopping)$/;
 
+/** A client tries a box that has died once more, to see that it stays dead. */
+const DEAD_USE = /^it keeps using a dead/;
+
 const done = { kills: 0, freezes: 0, "rounds of work": 0, "failed steps": 0, writes: 0 };
 const findings = [];
 const lostOwners = new Set();
@@ -122,7 +125,8 @@ function note(event) {
   }
   const expected = event.event === "exit"
     ? CAUSED.test(event.reason)
-    : ["start", "ready", "restart", "cleanup"].includes(event.event);
+    : ["start", "ready", "restart", "cleanup"].includes(event.event) ||
+      DEAD_USE.test(event.message);
   if (!expected) findings.push(textLine(event)?.text ?? JSON.stringify(event));
 }
 

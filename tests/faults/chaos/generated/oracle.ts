@@ -7,7 +7,7 @@ const UNREMARKABLE = new RegExp(
   "^(the operator killed it|its PD ended: .*|it was (idle|replaced|not needed)|the system is stopping|" +
     "its (spawner|client|code)\\b.*)$",
 );
-const EXPECTED_NOTICE = /^it stays (failed|killed)|dead session|did not stop within/;
+const EXPECTED_NOTICE = /^it stays (failed|killed)|it keeps using a dead|did not stop within/;
 
 /** `p1@p2` and `p1/p1#2` are both of the PD `p1`. */
 const declared = (name) => name.replace(/[@/].*/, "");
