@@ -9,7 +9,9 @@ import { bundleLoader } from "../bundle/bundle.ts";
 import { markUsed, pruneUnused, writeAtomically } from "../base/cache_files.ts";
 import { digest } from "../base/digest.ts";
 import { cacheFolder } from "../base/cache_folder.ts";
-import type { Bundle, Permissions } from "../plan/plan.ts";
+import { realPath } from "../base/paths.ts";
+import { type Bundle, NO_LINKS, type Permissions } from "../plan/plan.ts";
+import type { Sandbox } from "./sandbox.ts";
 
 const limits = { memory: 512 * 1024 * 1024 };
 
@@ -26,7 +28,7 @@ interface Options {
 export async function describe(
   bundle: Bundle,
   configs: unknown[],
-  { grants: { sys, native, read } = {}, surroundings }: Options = {},
+  { grants: { sys, native, read, write = [] } = {}, surroundings }: Options = {},
 ): Promise<Described> {
   const permissions = { ...sys && { sys }, ...native && { native } };
   const loader = await bundleLoader();
@@ -44,8 +46,10 @@ export async function describe(
     return described;
   } catch { /* It has not been described yet. */ }
 
+  // Its PD may have put a link in the place of a library.
+  const links = { ...NO_LINKS, untrusted: write === true ? ["/"] : write.map(realPath) };
   const attempt = (blind: boolean) =>
-    describeInPd(loader, { bundle, configs: wrapped }, { permissions, blind });
+    describeInPd(loader, { bundle, configs: wrapped }, { permissions, links, blind });
   let described = await attempt(false);
   // A library that looks for a file, which its PD may be granted, can often do without it.
   if (read && !described.ok && /Requires read access/.test(described.message)) {
@@ -63,7 +67,7 @@ export async function describe(
 async function describeInPd(
   loader: string,
   { bundle, configs }: { bundle: Bundle; configs: { value: unknown }[] },
-  more: { permissions: Permissions; blind: boolean },
+  more: Pick<Sandbox, "permissions" | "links" | "blind">,
 ): Promise<Described> {
   const [{ inScratchPd }, { prepareTemplates }] = await Promise.all([
     import("./scratch_pd.ts"),

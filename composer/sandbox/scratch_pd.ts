@@ -14,7 +14,7 @@ export function inScratchPd<T>(
   loader: string,
   { bundles, limits: { memory }, keepCaches }: Pick<Sandbox, "bundles" | "limits" | "keepCaches">,
   work: (link: PdLink) => Promise<T>,
-  more?: Pick<Sandbox, "permissions" | "blind">,
+  more?: Pick<Sandbox, "permissions" | "links" | "blind">,
 ): Promise<Scratched<T>> {
   const nothing = { folder: "/", permissions: {}, links: NO_LINKS, args: [], ...more };
   return inTurn(() => run(loader, { ...nothing, bundles, limits: { memory }, keepCaches }, work));

@@ -13,7 +13,10 @@ import type { Sandbox } from "../sandbox.ts";
 import { libcPath, mappedFiles } from "./libc.ts";
 import type { Grants } from "./wall.ts";
 
-const SYSTEM_PROGRAMS = ["/bin", "/sbin", "/usr", "/lib"];
+/** What can be run can be read, so not all of /usr: a container often has its project in /usr/src. */
+const SYSTEM_PROGRAMS = ["", "/usr", "/usr/local"]
+  .flatMap((top) => ["bin", "sbin", "lib", "libexec"].map((name) => `${top}/${name}`))
+  .concat("/usr/share");
 /** These name something else in each process: here, the composer's own terminal or memory. */
 const OF_THE_CALLER = /^\/(dev\/(std(in|out|err)|fd)|proc\/(thread-)?self)(\/|$)/;
 const MAX_LINKS = 40;
@@ -58,7 +61,10 @@ export function survey(
         ...permissions.net ? resolverFolder() : [],
       ],
       writable: [...widen(writes), ...keepCaches ? [denoDir] : []],
-      programs: [...programs, ...programs.flatMap((path) => interpretersOf(path, env.PATH))],
+      programs: [
+        ...programs,
+        ...locate(programs.flatMap((path) => interpretersOf(path, env.PATH))),
+      ],
       caches,
       deno: {
         programs: [Deno.execPath(), ...mapped.filter((path) => /\/ld-[^/]*$/.test(path))],
@@ -120,23 +126,36 @@ function make(path: string): void {
   }
 }
 
-/** A PD may have written the script, so only the system's own programs count as its interpreters. */
+/**
+ * A script's author must not choose what its PD can read. So an interpreter is a file among the
+ * system's programs, or machine code that the system's `env` finds on the search path.
+ */
 function interpretersOf(script: string, searchPath: string): string[] {
-  const head = new Uint8Array(256);
-  try {
-    if (kindOnDisk(script) !== "file") return [];
-    using file = Deno.openSync(script);
-    file.readSync(head);
-  } catch {
-    return [];
-  }
-  const line = /^#!([^\n\0]*)/.exec(new TextDecoder().decode(head))?.[1] ?? "";
+  const line = /^#!([^\n\0]*)/.exec(headOf(script))?.[1] ?? "";
   const [first, ...rest] = line.trim().split(/\s+/);
-  const isSystem = SYSTEM_PROGRAMS.some((top) => isWithin(join(first), top));
-  const named = first.endsWith("/env") ? rest.find((word) => /^\w[\w.-]*$/.test(word)) : undefined;
-  return [...isSystem ? [first] : [], ...named ? [named] : []]
-    .flatMap((entry) => findProgram(entry, searchPath) ?? [])
-    .map((path) => Deno.realPathSync(path));
+  if (!isSystemProgram(first)) return [];
+  const name = first.endsWith("/env") && rest.find((word) => /^\w[\w.-]*$/.test(word));
+  const found = name && findProgram(name, searchPath);
+  const counts = found && (isSystemProgram(found) || headOf(found).startsWith("\x7fELF"));
+  return counts ? [first, found] : [first];
+}
+
+function isSystemProgram(path: string): boolean {
+  // After a link, `..` leads somewhere else than it seems to.
+  return !path.split("/").includes("..") && SYSTEM_PROGRAMS.some((top) => isWithin(path, top)) &&
+    kindOnDisk(path) === "file" && findProgram(path, "") !== undefined;
+}
+
+/** Empty for anything but a file that can be read. */
+function headOf(path: string): string {
+  if (kindOnDisk(path) !== "file") return "";
+  try {
+    using file = Deno.openSync(path);
+    const head = new Uint8Array(256);
+    return new TextDecoder().decode(head.subarray(0, file.readSync(head) ?? 0));
+  } catch {
+    return "";
+  }
 }
 
 /** A resolver's daemon replaces its file, which a rule on the file itself would not outlast. */
