@@ -1,8 +1,8 @@
 /** The code of spawned PDs: what a template's `code` may import, and its customers' plugins. */
 import { relative, resolve } from "node:path";
-import { isWithin, kindOnDisk, realPath, upwardFrom } from "../base/paths.ts";
+import { isWithin, isWithinAny, kindOnDisk, realPath, upwardFrom } from "../base/paths.ts";
 import { ownFile } from "../base/root.ts";
-import type { Bundle, PdPlan, Plan } from "../plan/plan.ts";
+import type { Bundle, PdPlan, Permissions, Plan } from "../plan/plan.ts";
 import { homeOfPlugin } from "./boundary.ts";
 import {
   type Boundary,
@@ -14,6 +14,9 @@ import {
 import { OWN_MODULES, ZOD } from "./own_files.ts";
 
 type Imports = { ok: true; bundles: Bundle[] } | { ok: false; problems: BundleProblem[] };
+
+/** `narrowedTo` are the grants of the instance that the plugin is for. */
+type Template = PdPlan & { narrowedTo?: Permissions };
 
 type Plugin =
   | { ok: true; bundle: Bundle }
@@ -39,7 +42,11 @@ export async function bundleImports(
 }
 
 /** `plugin` is as the spawner wrote it. A refusal tells nothing of any other customer's files. */
-export async function bundlePlugin(plugin: string, plan: Plan, template: PdPlan): Promise<Plugin> {
+export async function bundlePlugin(
+  plugin: string,
+  plan: Plan,
+  template: Template,
+): Promise<Plugin> {
   const { plugins, imports, forbidden } = template.template!;
   const isBelow = (path: string) => plugins.some((top) => path !== top && isWithin(path, top));
   const written = resolve(plan.folder, plugin);
@@ -56,7 +63,7 @@ export async function bundlePlugin(plugin: string, plan: Plan, template: PdPlan)
   const result = await bundle(path, {
     description: plan.file,
     sources: plan.sources,
-    forbidden,
+    forbidden: [...forbidden, ...narrowedAway(template).filter((at) => !isWithin(path, at))],
     secrets: plan.secretFiles?.map(({ path }) => path),
     template: { plugins, imports },
     build: plan.build,
@@ -69,4 +76,13 @@ export async function bundlePlugin(plugin: string, plan: Plan, template: PdPlan)
     ? "a plugin can import only from its own folder and `sources`, and no private file there"
     : message + (hint ? `; ${hint}` : "");
   return { ok: false, code: "INVALID_ARGUMENT", message: place + cause };
+}
+
+/** The paths that the template is granted and the instance is not, which are other instances' data. */
+function narrowedAway({ permissions, narrowedTo }: Template): string[] {
+  if (!narrowedTo || narrowedTo.read === true) return [];
+  const pathsOf = ({ read, write }: Permissions) =>
+    [read, write].flatMap((grant) => Array.isArray(grant) ? grant.map(realPath) : []);
+  const kept = new Set(pathsOf(narrowedTo));
+  return pathsOf(permissions).filter((path) => !isWithinAny(path, kept));
 }

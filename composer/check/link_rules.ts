@@ -1,5 +1,13 @@
 /** Which symbolic links a PD follows out of its grants. */
-import { isWithinAny, looksLikeFile, overlap } from "../base/paths.ts";
+import { existsSync } from "node:fs";
+import {
+  isWithin,
+  isWithinAny,
+  looksLikeFile,
+  overlap,
+  realPath,
+  upwardFrom,
+} from "../base/paths.ts";
 import type { LinkRules } from "../plan/plan.ts";
 import { isFileGrant, type Subject } from "./subject.ts";
 
@@ -9,6 +17,14 @@ export function untrustedFolders({ description, grantsOf, scans }: Subject): str
     .filter((grants) => grants.some(({ kind }) => kind === "exec" || kind === "native"))
     .flatMap((grants) => grants.filter(({ kind }) => kind === "write"));
   return [...new Set(writes.map(({ path }) => path ? scans.get(path)!.real : "/"))];
+}
+
+/** A `read` grant, less each path that a link leads out of such a folder. The wall refuses those. */
+export function trustedReads(subject: Subject, read: string[] | true = []): string[] | true {
+  const untrusted = untrustedFolders(subject);
+  const leaves = (path: string, top: string) =>
+    !isWithin(realPath(path), top) && upwardFrom(path).some((at) => isWithin(realPath(at), top));
+  return read === true || read.filter((path) => !untrusted.some((top) => leaves(path, top)));
 }
 
 export function linkRules(subject: Subject, pd: string, untrusted: string[]): LinkRules {
@@ -31,8 +47,10 @@ export function linkRules(subject: Subject, pd: string, untrusted: string[]): Li
       .flatMap(({ real, links }) => [real, ...links.map(({ target }) => target)]);
     return [...new Set(all)].filter((path) => !isWithinAny(path, granted));
   };
-  // A file that is written may need its folder, to be made or for a journal.
-  const needsFolder = scanned.some(({ kind, path }) => kind === "write" && looksLikeFile(path));
+  // A file may need its folder for a journal. What is missing is the program's to make, as either.
+  const needsFolder = scanned.some(({ kind, path }) =>
+    kind === "write" && (looksLikeFile(path) || !existsSync(path))
+  );
   const hasLinks = scanned.some(({ links, complete }) => links.length > 0 || !complete);
   const exact = isStrict || scanned.some(isExposed) || stdio && (hasLinks || !needsFolder);
   return { read: targets("read"), write: targets("write"), exact, untrusted };

@@ -126,3 +126,11 @@ wallTest(
     assert.equal(stdout, "PermissionDenied\nok\nok\n");
   },
 );
+
+Deno.test("under run, a missing path is the program's to make, as a file or a folder", async () => {
+  using dir = folder({
+    "app.js": program('Deno.writeTextFileSync("result", "")', 'Deno.mkdirSync("out")'),
+  });
+  const [, second] = await runTwice(dir, "app.js");
+  assert.deepEqual(second, { code: 0, stdout: "ok\nok\n", stderr: "" });
+});
