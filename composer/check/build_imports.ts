@@ -5,6 +5,12 @@ import type { Boundary, BundleOptions, BundleProblem } from "../bundle/bundle.ts
 import type { Bundle } from "../plan/plan.ts";
 import type { Subject } from "./subject.ts";
 
+const PACKAGE = /^(npm:|jsr:(?=@))?(@[\w~-][\w.~-]*\/)?[\w~-][\w.~-]*(@[^/]+)?(\/[^\s]+)?$/;
+
+export function namesPackage(specifier: string): boolean {
+  return PACKAGE.test(specifier);
+}
+
 /** By the name of the template. */
 export type TemplateImports = Map<string, { bundles?: Bundle[]; problems?: BundleProblem[] }>;
 
@@ -18,7 +24,7 @@ export async function buildImports(
     if (pd.start !== "spawned" || damage.covers(["pds", name, "imports"])) continue;
     const { bundleImports } = await import("../bundle/template.ts");
     const plugins = pd.plugins.map((path) => realPath(resolve(folder, path)));
-    const template = { plugins, imports: [...new Set(pd.imports)] };
+    const template = { plugins, imports: [...new Set(pd.imports)].filter(namesPackage) };
     built.set(name, await bundleImports({ ...boundaryOf([name]), template }, options));
   }
   return built;

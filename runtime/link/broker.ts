@@ -5,7 +5,6 @@ import type { LinkSetup } from "../../schemas/link.ts";
 import { subjectOf } from "../../schemas/subjects.ts";
 
 const RETRY_MS = 250;
-const CLAIM_MS = 1000;
 
 export interface BrokerNeeds {
   notice(message: string): void;
@@ -25,15 +24,15 @@ export interface Broker {
 
 /** Waits for as long as the broker cannot be reached. */
 export async function joinBroker(setup: LinkSetup, needs: BrokerNeeds): Promise<Broker> {
-  const { node, prefix, since } = setup;
+  const { node, prefix, since, timeoutMs } = setup;
   const nats = await dial(setup, needs);
   let connected = true;
   watch(nats, { node, ...needs, connected: (now) => connected = now });
 
   const own = subjectOf(prefix, { to: node, from: node });
   const taken = `another node is already running as "${node}"; stop it, or use another name`;
-  // With nobody subscribed the broker says so at once. A holder that is frozen gets no say.
-  const held = await nats.request(own, "", { timeout: CLAIM_MS }).then(() => true, () => false);
+  // With nobody subscribed the broker says so at once. A holder that is silent for this long is lost.
+  const held = await nats.request(own, "", { timeout: timeoutMs }).then(() => true, () => false);
   if (held) needs.refuse(taken);
   nats.subscribe(subjectOf(prefix, { to: node, from: "*" }), {
     callback(error, message) {

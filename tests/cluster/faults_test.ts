@@ -16,6 +16,8 @@ const afterwards = async ({ rde, kept, codeOf }) => {
   await using session = await rde.connect();
   return [hung, await codeOf(kept.box.peek()), await session.live()];
 };
+// Where no node is to be lost, a busy machine must not look like a loss.
+const PATIENT = { timeout: "30s" };
 const HEALED = ["SERVER_TERMINATED", "SERVER_TERMINATED", 0];
 
 brokerTest("two nodes", async (t) => {
@@ -97,9 +99,15 @@ brokerTest("two nodes", async (t) => {
       assert.deepEqual(await a.run(afterwards), HEALED);
     });
   }
+});
+
+brokerTest("nodes that must not join", async (t) => {
+  await using nats = await broker();
+  await using nodes = nodesOf(system(nats.url, PATIENT));
+  const [a, b] = await Promise.all([nodes.start("a"), nodes.start("b")]);
 
   await t.step("refuse a second node of the same name", async () => {
-    await using twin = nodesOf(system(first.url));
+    await using twin = nodesOf(system(nats.url, PATIENT));
     const { code, output } = await (await twin.start("b", { wait: false })).result;
     assert.equal(code, 1);
     assert.match(output, /another node is already running as "b"/);
@@ -109,7 +117,7 @@ brokerTest("two nodes", async (t) => {
   await t.step("refuse each other, and say why, if their descriptions differ", async () => {
     b.signal("SIGTERM");
     await a.until("node b has gone: it was stopped");
-    const other = system(first.url, { policies: { shut: { default: "deny" } } });
+    const other = system(nats.url, { ...PATIENT, policies: { shut: { default: "deny" } } });
     other.servers.boxes.policy = "shut";
     await using changed = nodesOf(other);
     const stranger = await changed.start("b");
@@ -121,7 +129,9 @@ brokerTest("two nodes", async (t) => {
 
 brokerTest("copies of a PD", async (t) => {
   await using nats = await broker();
-  await using nodes = nodesOf(system(nats.url, { on: ["b", "c"], cleanup: { pdDepth: 1 } }));
+  await using nodes = nodesOf(
+    system(nats.url, { ...PATIENT, on: ["b", "c"], cleanup: { pdDepth: 1 } }),
+  );
   const [a, b] = await Promise.all([nodes.start("a"), nodes.start("b")]);
   const used = async () =>
     (await a.run(async ({ rde }) => {

@@ -4,6 +4,7 @@ import { isWithin, kindOnDisk, realPath } from "../../base/paths.ts";
 import type { Finding } from "../../description/finding.ts";
 import { isFileGrant, type Subject } from "../subject.ts";
 import { templateOfSid } from "../walk.ts";
+import { namesPackage } from "../build_imports.ts";
 
 const NOT_IN_TEMPLATES = {
   main: "an instance runs the code or the plugin that spawn gives it",
@@ -12,7 +13,6 @@ const NOT_IN_TEMPLATES = {
   sid: "an instance's sid is its name, TEMPLATE@NAME",
 };
 const TEMPLATE_KEYS = ["instances", "plugins", "imports"];
-const PACKAGE = /^(npm:|jsr:(?=@))?(@[\w~-][\w.~-]*\/)?[\w~-][\w.~-]*(@[^/]+)?(\/[^\s]+)?$/;
 
 export function* misplacedKeys({ description, damage, gives }: Subject): Iterable<Finding> {
   for (const [name, { start }] of description.pds) {
@@ -103,7 +103,7 @@ export function* grantedPlugins(subject: Subject): Iterable<Finding> {
 export function* badImports({ description, quote }: Subject): Iterable<Finding> {
   for (const [name, { imports }] of description.pds) {
     for (const [index, specifier] of imports.entries()) {
-      if (PACKAGE.test(specifier)) continue;
+      if (namesPackage(specifier)) continue;
       const at = ["pds", name, "imports", index];
       const hint = "write npm:NAME@RANGE; bulkhead, zod and node: modules need no entry";
       yield { code: "bad-import", message: `${quote(at)} is not a package`, hint, at };
