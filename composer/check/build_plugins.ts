@@ -18,6 +18,7 @@ import { type DescribeFailure, readFailure } from "./describe_failure.ts";
 import type { Fill } from "../description/expand.ts";
 import { misfit, retypedConfigs } from "./fit_config.ts";
 import { forbiddenPaths } from "./forbidden_paths.ts";
+import { trustedReads } from "./link_rules.ts";
 import { kindOnDisk } from "../base/paths.ts";
 import type { Subject } from "./subject.ts";
 
@@ -98,7 +99,9 @@ export async function buildPlugins(
   report();
   await Promise.all([...byEntry.values()].map(async (users) => {
     const boundary = boundaryOf(users.map(({ pd }) => pd));
-    if (hasStdio(users[0])) boundary.readable = grantsOf(subject, users[0]).read ?? [];
+    if (hasStdio(users[0])) {
+      boundary.readable = trustedReads(subject, grantsOf(subject, users[0]).read);
+    }
     const main = users.every(({ role }) => role === "main");
     const result = await bundle(users[0].entry, boundary, { main, progress, forBuild });
     users[0].consulted = result.consulted;

@@ -190,7 +190,8 @@ export class Spawning {
     try {
       for (;; template = this.#template(from, template.name)) {
         const narrowed = narrow(template.pd, registry.plan, options);
-        const pd = withServer(narrowed, await this.#bundle(template.pd, options), options.config);
+        const bundle = await this.#bundle(template.pd, narrowed, options);
+        const pd = withServer(narrowed, bundle, options.config);
         queue.add(child);
         const mayStart = (): boolean =>
           queue.values().next().value === child && !template.replaced &&
@@ -218,10 +219,11 @@ export class Spawning {
     }
   }
 
-  async #bundle(template: PdPlan, { plugin }: SpawnOptions): Promise<Bundle> {
+  async #bundle(template: PdPlan, narrowed: PdPlan, { plugin }: SpawnOptions): Promise<Bundle> {
     if (plugin === undefined) return NO_BUNDLE;
     const { bundlePlugin } = await import("../bundle/template.ts");
-    const result = await bundlePlugin(plugin, this.#registry.plan, template);
+    const narrowedTo = narrowed.permissions;
+    const result = await bundlePlugin(plugin, this.#registry.plan, { ...template, narrowedTo });
     if (result.ok) return result.bundle;
     throw new RequestError(result.code, result.message);
   }
