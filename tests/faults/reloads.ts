@@ -5,8 +5,7 @@
 // gateway itself, and reports for how long its port is closed.
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
-import { operate } from "../../composer/supervisor/operator_client.ts";
-import { up } from "../support/system.ts";
+import { operated, startNode, systemFolder } from "../support/system.ts";
 import { Random } from "./random.ts";
 import { describeService, FILES } from "./reloads/service.ts";
 import { elapsed, readFlags } from "./task.ts";
@@ -23,8 +22,9 @@ let slowest = 0;
 const port = freePort();
 const url = `http://127.0.0.1:${port}`;
 let running = { port, brief: 0, kept: 0, follower: 0, store: 0, web: 0 };
-await using system = await up(describeService(running), FILES);
-const ask = (request) => operate(system.dir.join("system.yaml"), request);
+const dir = systemFolder(describeService(running), FILES);
+await using system = await operated(startNode(dir, { patience: (count + gateway + 4) * 30_000 }));
+const { ask } = system;
 const pidOf = async (name) => (await system.pd(name)).pid;
 
 function save(settings) {

@@ -29,7 +29,10 @@ export function folder(files = {}) {
 }
 
 /** Starts `bulkhead ARGS`. Use it with `await using`, which kills it if it still runs. */
-export function start(args, { cwd = ROOT, main = join(ROOT, "composer/cli/main.ts"), env } = {}) {
+export function start(
+  args,
+  { patience = PATIENCE_MS, cwd = ROOT, main = join(ROOT, "composer/cli/main.ts"), env } = {},
+) {
   const child = new Deno.Command(Deno.execPath(), {
     args: [
       "run",
@@ -66,7 +69,7 @@ export function start(args, { cwd = ROOT, main = join(ROOT, "composer/cli/main.t
       child.kill(name);
     } catch { /* It has already ended. */ }
   };
-  const backstop = setTimeout(() => signal("SIGKILL"), PATIENCE_MS);
+  const backstop = setTimeout(() => signal("SIGKILL"), patience);
   const result = Promise.all([child.status, collect("stdout"), collect("stderr")]).then(
     ([{ code }]) => {
       clearTimeout(backstop);

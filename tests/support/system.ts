@@ -60,9 +60,13 @@ export async function up(description, files, { env, flags = ["--stay"], wait = t
 }
 
 /** Starts `up` in a folder, which goes with it unless it is `shared`. */
-export function startNode(dir, { env, flags = ["--stay"], node, shared = false }) {
+export function startNode(dir, { env, flags = ["--stay"], node, shared = false, patience }) {
   const onNode = node === undefined ? [] : ["--node", node];
-  const composer = start(["up", "system.yaml", ...flags, ...onNode], { cwd: dir.path, env });
+  const composer = start(["up", "system.yaml", ...flags, ...onNode], {
+    cwd: dir.path,
+    env,
+    patience,
+  });
   return Object.assign(Object.create(composer), {
     dir,
     async ask(request) {
