@@ -146,7 +146,8 @@ export class Spawning {
     if (route) return { name: child.name, rde, route };
     this.#stop(child, "its spawner could not reach it");
     const { code, reason } = await ended;
-    const isPluginsFault = code === "SERVER_TERMINATED" && unit.role.spawned === "plugin";
+    const isPluginsFault = code === "SERVER_TERMINATED" && unit.role.spawned === "plugin" &&
+      unit.outcome?.kind === "failed";
     const message = `${child.name} did not start: ${reason}`;
     throw new RequestError(isPluginsFault ? fault?.code ?? "THREW" : code, message, reason);
   }
