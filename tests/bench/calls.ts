@@ -32,9 +32,9 @@ export async function calls(rounds) {
   );
   const ratio = (key, name) => all.Bulkhead[key] / all[name][key];
   return [
-    ...[["Comlink", 8], ["Cap'n Web", 8], ["Node IPC", 2.5]].map(([name, target]) =>
-      atLeast(`Small calls, 64 in flight, to ${name}`, target, ratio("pipelined", name))
-    ),
+    ...[["Raw socket", 0.7], ["Comlink", 8], ["Cap'n Web", 8], ["Node IPC", 2.5]].map((
+      [name, target],
+    ) => atLeast(`Small calls, 64 in flight, to ${name}`, target, ratio("pipelined", name))),
     ...[["Comlink", 1], ["Cap'n Web", 1], ["workerd", 1], ["Node IPC", 1.25]].map((
       [name, target],
     ) => atMost(`Latency one at a time, to ${name}`, target, ratio("latency", name))),

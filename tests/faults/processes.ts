@@ -12,3 +12,12 @@ export function childrenOf(parent) {
     }
   });
 }
+
+/** A process that has gone has none. */
+export function nameOf(pid) {
+  try {
+    return Deno.readTextFileSync(`/proc/${pid}/comm`).trim();
+  } catch {
+    return undefined;
+  }
+}
