@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { operatorAddress } from "../../composer/base/operator_address.ts";
-import { start } from "../support/cli.ts";
+import { IS_PORTABLE, start } from "../support/cli.ts";
 import { up } from "../support/system.ts";
 
 const files = {
@@ -24,7 +24,9 @@ const files = {
     hang: forever,
     loop() { console.log("looping"); for (;;); },
     async knock(path) {
-      using connection = await Deno.connect({ transport: "unix", path });
+      using connection = await Deno.connect({ transport: "unix", path })
+        .catch((error) => error.name === "NotCapable" ? null : Promise.reject(error));
+      if (!connection) return "denied";
       await connection.write(new TextEncoder().encode('{"command":"ps"}\\n')).catch(() => {});
       return await connection.read(new Uint8Array(100)).catch(() => null) ? "answered" : "shut out";
     },
@@ -85,7 +87,7 @@ Deno.test("operating a system", async (t) => {
   await t.step("only its user can open the socket, and no PD is answered", async () => {
     assert.equal(Deno.statSync(socket).mode & 0o777, 0o600);
     assert.equal(Deno.statSync(socket.replace(/\/[^/]+$/, "")).mode & 0o777, 0o700);
-    assert.equal(await system.call("a", "knock", socket), "shut out");
+    assert.equal(await system.call("a", "knock", socket), IS_PORTABLE ? "denied" : "shut out");
   });
   await t.step("a second up is refused, by whatever path", async () => {
     Deno.symlinkSync(system.dir.path, system.dir.join("alias"));

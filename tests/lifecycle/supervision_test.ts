@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { restartDelay } from "../../composer/supervisor/lifecycle.ts";
+import { IS_PORTABLE } from "../support/cli.ts";
 import { eventually, runCases, up } from "../support/system.ts";
 
 const files = {
@@ -130,7 +131,7 @@ Deno.test("a greedy server dies alone", (t) => {
   const system = fragileSystem({
     heap: small,
     buffers: small,
-    worker: small,
+    ...!IS_PORTABLE && { worker: small },
     loop: touchy,
     busy: touchy,
     neighbour: {},
@@ -142,16 +143,15 @@ Deno.test("a greedy server dies alone", (t) => {
       await using neighbour = await rdes.neighbour.connect();
       const pid = await neighbour.pid();
       let reasons;
-      Promise.all(["heap", "buffers", "worker", "loop"].map(async (name) => {
+      const greedy = ["heap", "buffers", "worker"].filter((name) => name in rdes);
+      Promise.all([...greedy, "loop"].map(async (name) => {
         const s = await rdes[name].connect();
         return (await failure(s[name]())).reason;
       })).then((all) => reasons = all);
       await eventually(async () => assert.equal(await neighbour.pid(), pid) ?? reasons);
       const memory = "it ran out of memory, past limits.memory (96MiB)";
       assert.deepEqual(reasons, [
-        memory,
-        memory,
-        memory,
+        ...greedy.map(() => memory),
         "it was unresponsive past limits.unresponsive (2s)",
       ]);
     },

@@ -7,8 +7,11 @@ export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 /** Only a backstop against a hang: tests wait for events, and a passing one never gets near it. */
 const PATIENCE_MS = 120_000;
 
+/** Under this launcher Deno's checks stand alone, and a PD can start no Worker. */
+export const IS_PORTABLE = Deno.env.get("BULKHEAD_LAUNCHER") === "portable";
+
 /** When all the tests run on the portable launcher, they do not see its one line about that. */
-const SAYS_IT_LACKS = Deno.env.has("BULKHEAD_LAUNCHER") &&
+const SAYS_IT_LACKS = IS_PORTABLE &&
   /^bulkhead: the kernel does not hold.*\n/m;
 
 /** A temporary folder with these files in it. Use it with `using`. */
