@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { childrenOf } from "../faults/processes.ts";
+import { IS_PORTABLE } from "../support/cli.ts";
 import { eventually, runCases, up } from "../support/system.ts";
 
 const files = {
@@ -158,6 +159,10 @@ Deno.test("workers follow their PD", async (t) => {
   const allAre = (pd, wanted) =>
     eventually(async () => (await family(pd)).every(({ state }) => state === wanted));
 
+  // The portable launcher puts a keeper between the composer and each PD.
+  const pdsOf = (composer) =>
+    childrenOf(composer).flatMap((child) => IS_PORTABLE ? childrenOf(child) : child);
+
   await t.step("when it starts on demand, and when it is idle", async () => {
     await system.until("served by 1 2");
     await allAre("lazy", "idle");
@@ -178,9 +183,7 @@ Deno.test("workers follow their PD", async (t) => {
       const listed = (await system.ps()).flatMap(({ pid }) => pid ?? []);
       assert.deepEqual(
         new Set(
-          (system.pids ?? [system.pid]).flatMap(childrenOf).filter((pid) =>
-            !system.links?.has(pid)
-          ),
+          (system.pids ?? [system.pid]).flatMap(pdsOf).filter((pid) => !system.links?.has(pid)),
         ),
         new Set(listed),
       );
