@@ -51,7 +51,7 @@ async function writeTypes(outdir: string): Promise<void> {
     for (const source of sources) {
       const declared = source.replace(/\.ts$/, ".d.ts");
       const text = Deno.readTextFileSync(join(all, declared))
-        .replace(/^\/\/\/ <amd-module.*\n/, "")
+        .replace(/^\/\/\/ <amd-module.*\n/m, "")
         .replace(SPECIFIER, (_, specifier: string) => {
           const target = fileURLToPath(new URL(specifier, pathToFileURL(ownFile(source))));
           sources.add(relative(ROOT, target));

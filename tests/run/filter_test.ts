@@ -2,16 +2,18 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { TerminalFilter } from "../../composer/sandbox/terminal_filter.ts";
-import { folder, start } from "../support/cli.ts";
+import { folder, IS_PORTABLE, start } from "../support/cli.ts";
 import { COMMAND, shell } from "./support.ts";
 
+// Under the portable launcher a PD's output is a socket.
+const CLOSED = IS_PORTABLE ? /^(BrokenPipe|ConnectionReset)$/ : /^BrokenPipe$/;
 const FILES = {
   "cat.js": "await Deno.stdin.readable.pipeTo(Deno.stdout.writable);",
   "args.js":
     'console.log(JSON.stringify(Deno.args)); console.error("e"); console.log("o"); Deno.exit(7);',
   "yes.js": `const line = new TextEncoder().encode("y\\n".repeat(4096));
     try { for (let n = 0; n < 1e5; n++) await Deno.stdout.write(line); }
-    catch (error) { Deno.exit(error.name === "BrokenPipe" ? 9 : 1); }`,
+    catch (error) { Deno.exit(${CLOSED}.test(error.name) ? 9 : 1); }`,
   "signals.js":
     `for (const name of ["SIGINT", "SIGHUP"]) Deno.addSignalListener(name, () => console.log(name));
     Deno.addSignalListener("SIGTERM", () => Deno.exit(5));
@@ -23,14 +25,12 @@ const FILES = {
     .raw`console.log("\x1b[31mred\x1b[0m \x1b]52;c;AAAA\x07\x1b[6n\x1b[2J\x9b6nplain", 1);
     console.error("\x1b]0;title\x07error"); console.log(await new Response(Deno.stdin.readable).text());`,
 };
-/** The portable launcher says once what it does not enforce. */
-const quiet = (text) => text.replace(/^bulkhead: the kernel does not hold.*\r?\n/m, "");
 
 Deno.test("run is a well-behaved filter", async (t) => {
   using dir = folder(FILES);
   const sh = async (line) => {
     const { code, stdout, stderr } = await shell(line, { cwd: dir.path });
-    return [code, quiet(stdout), quiet(stderr)];
+    return [code, stdout, stderr];
   };
 
   await t.step("all after the entry is the program's, and so is the exit status", async () => {
@@ -68,12 +68,12 @@ Deno.test("run is a well-behaved filter", async (t) => {
     }
     program.signal("SIGTERM");
     const { code, output } = await program.result;
-    assert.deepEqual([code, quiet(output)], [5, "ready\nSIGINT\nSIGHUP\n"]);
+    assert.deepEqual([code, output], [5, "ready\nSIGINT\nSIGHUP\n"]);
 
     await using plain = start(["run", "waits.js"], { cwd: dir.path });
     await plain.until("ready");
     plain.signal("SIGINT");
-    assert.deepEqual([(await plain.result).code, quiet(plain.output)], [130, "ready\n"]);
+    assert.deepEqual([(await plain.result).code, plain.output], [130, "ready\n"]);
   });
 
   await t.step("a limit is named, on standard error", async () => {

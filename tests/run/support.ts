@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { ROOT } from "../support/cli.ts";
+import { ROOT, withoutLacks } from "../support/cli.ts";
 
 export const COMMAND = [Deno.execPath(), "run", "-A", "-q", join(ROOT, "bin/bulkhead.ts")];
 
@@ -10,7 +10,7 @@ export async function shell(line, { cwd, env } = {}) {
   const signal = AbortSignal.timeout(120_000);
   const done = await new Deno.Command("bash", { args, cwd, env, stdin: "null", signal }).output();
   const [stdout, stderr] = [done.stdout, done.stderr].map((bytes) =>
-    new TextDecoder().decode(bytes)
+    withoutLacks(new TextDecoder().decode(bytes))
   );
   return { code: done.code, stdout, stderr };
 }

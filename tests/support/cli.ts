@@ -11,8 +11,9 @@ const PATIENCE_MS = 120_000;
 export const IS_PORTABLE = Deno.env.get("BULKHEAD_LAUNCHER") === "portable";
 
 /** When all the tests run on the portable launcher, they do not see its one line about that. */
-const SAYS_IT_LACKS = IS_PORTABLE &&
-  /^bulkhead: the kernel does not hold.*\n/m;
+export function withoutLacks(text) {
+  return IS_PORTABLE ? text.replace(/^bulkhead: the kernel does not hold.*\n/gm, "") : text;
+}
 
 /** A temporary folder with these files in it. Use it with `using`. */
 export function folder(files = {}) {
@@ -61,7 +62,7 @@ export function start(
   };
   const collect = async (name) => {
     for await (const text of child[name].pipeThrough(new TextDecoderStream())) {
-      const own = SAYS_IT_LACKS ? text.replace(SAYS_IT_LACKS, "") : text;
+      const own = withoutLacks(text);
       seen[name] += own;
       seen.output += own;
       notify();

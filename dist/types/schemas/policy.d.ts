@@ -3,7 +3,6 @@
  * What a policy means. Servers enforce it, `check` predicts refusals with it and `audit` reports
  * from it, so all three share these functions and cannot disagree.
  */
-/// <amd-module name="file:///tmp/wt/lead/schemas/policy.ts" />
 /** Who a PD is. It always comes from the composer, never from the PD itself. */
 export interface Identity {
     readonly pd: string;
