@@ -1,6 +1,7 @@
 // A lost node, a partition and a restart of the broker settle every call, and heal by themselves.
 import assert from "node:assert/strict";
 import { broker, brokerTest, wire } from "../support/broker.ts";
+import { freePort } from "../support/free_port.ts";
 import { eventually } from "../support/system.ts";
 import { isAlive } from "../wall/support.ts";
 import { nodesOf, system } from "./support.ts";
@@ -22,7 +23,7 @@ const HEALED = ["SERVER_TERMINATED", "SERVER_TERMINATED", 0];
 
 brokerTest("two nodes", async (t) => {
   await using stack = new AsyncDisposableStack();
-  const first = stack.use(await broker());
+  const first = stack.use(await broker({ port: freePort() }));
   const line = stack.use(await wire(first.port));
   const nodes = stack.use(nodesOf(system("${NATS}")));
   const direct = { env: { NATS: first.url } };

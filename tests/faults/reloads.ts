@@ -122,8 +122,3 @@ async function gapOf(replace) {
   await replaced;
   return Math.round(gap);
 }
-
-function freePort() {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
-}

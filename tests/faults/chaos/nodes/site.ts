@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { operate } from "../../../../composer/supervisor/operator_client.ts";
 import { broker, wire } from "../../../support/broker.ts";
 import { folder, ROOT } from "../../../support/cli.ts";
+import { freePort } from "../../../support/free_port.ts";
 import { eventually } from "../../../support/system.ts";
 import { childrenOf } from "../../processes.ts";
 import { chaosDescription } from "../plan.ts";
@@ -140,11 +141,6 @@ export class Site {
     const ended = Promise.all([child.status, read(child.stdout), read(child.stderr)]);
     this.#composers.set(node, { child, ended });
   }
-}
-
-function freePort() {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
 }
 
 function isAlive(pid) {
