@@ -5,6 +5,7 @@
 // gateway itself, and reports for how long its port is closed.
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
+import { freePort } from "../support/free_port.ts";
 import { operated, startNode, systemFolder } from "../support/system.ts";
 import { Random } from "./random.ts";
 import { describeService, FILES } from "./reloads/service.ts";

@@ -56,7 +56,9 @@ for (const runtime of RUNTIMES) {
     await using app = await application(runtime, {
       ...files,
       "app.mjs": `${PRELUDE}
-        const marks = () => [globalThis, Promise, Symbol, Map, Uint8Array.prototype, Error].flatMap(Reflect.ownKeys)
+        // Deno may reorder its own globals.
+        const marks = () => [globalThis, Promise, Symbol, Map, Uint8Array.prototype, Error]
+          .flatMap((owner) => Reflect.ownKeys(owner).map(String).sort())
           .concat(["SIGINT", "SIGTERM", "exit", "uncaughtException"].map((name) => process.listenerCount(name)));
         const before = marks();
         const events = [];
