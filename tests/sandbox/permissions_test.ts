@@ -114,7 +114,11 @@ Deno.test("a PD finds no way round its permissions", async (t) => {
       );
     },
     "by importing from a registry or a host": async ({ args }) => {
-      assert.match((await failure(import(["npm", "zod"].join(":") + args))).message, /--no-npm/);
+      const computed = import(["npm", "zod"].join(":") + args);
+      assert.match((await failure(computed)).message, /"zod" not a dependency/);
+      // The bundler never sees this one, so Deno gets it as written.
+      const unseen = new Function("specifier", "return import(specifier)")("npm:zod");
+      assert.match((await failure(unseen)).message, /--no-npm/);
       assert.match(
         (await failure(import(`http://127.0.0.1:1/${args}x.js`))).message,
         /import access|--no-remote/,
