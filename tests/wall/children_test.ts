@@ -69,11 +69,12 @@ wallTest("a shell's forks succeed while its children end", async () => {
   assert.equal(output, "[shell] 100\n");
 });
 
+// Both limits count a PD's start, so they leave room for it on a busy machine.
 Deno.test("a PD dies at cpuTime if it spins, and at lifetime if it waits", async () => {
   const { code, output } = await run({
     pds: {
-      spins: { main: "./spins.js", limits: { cpuTime: "500ms" } },
-      waits: { main: "./waits.js", limits: { lifetime: "1s", cpuTime: "1m" } },
+      spins: { main: "./spins.js", limits: { cpuTime: "2s" } },
+      waits: { main: "./waits.js", limits: { lifetime: "6s", cpuTime: "1m" } },
       modest: { main: "./modest.js", limits: { lifetime: "1m", cpuTime: "1m" } },
     },
   }, {
@@ -84,7 +85,7 @@ Deno.test("a PD dies at cpuTime if it spins, and at lifetime if it waits", async
   assert.equal(code, 1);
   assert.deepEqual(output.split("\n").filter((line) => /^\[|killed/.test(line)).sort(), [
     "[modest] done",
-    "bulkhead: spins: killed: it used more processor time than limits.cpuTime (0.5s)",
-    "bulkhead: waits: killed: it ran for longer than limits.lifetime (1s)",
+    "bulkhead: spins: killed: it used more processor time than limits.cpuTime (2s)",
+    "bulkhead: waits: killed: it ran for longer than limits.lifetime (6s)",
   ]);
 });

@@ -8,7 +8,7 @@ import { text as readAll } from "node:stream/consumers";
 import { NO_LINKS } from "../../composer/plan/plan.ts";
 import { launcher } from "../../composer/sandbox/choose_launcher.ts";
 import { startingVariables } from "../../composer/sandbox/environment.ts";
-import { libraryFolder } from "../../composer/base/libraries.ts";
+import { LIBRARIES, libraryFolder } from "../../composer/base/libraries.ts";
 import metadata from "../../package.json" with { type: "json" };
 import { folder, ROOT } from "../support/cli.ts";
 import { compile, wallTest } from "./support.ts";
@@ -67,7 +67,7 @@ async function install(dir) {
     cpSync(join(ROOT, name), dir.join("bulkhead", name), { recursive: true });
   }
   const copy = (name, from) => cpSync(from, dir.join("node_modules", name), { recursive: true });
-  for (const name of Object.keys(metadata.dependencies)) copy(name, await libraryFolder(name));
+  for (const name of LIBRARIES.keys()) copy(name, await libraryFolder(name));
   const binary = `@esbuild/linux-${process.arch}`;
   const require = createRequire(join(await libraryFolder("esbuild"), "package.json"));
   copy(binary, dirname(dirname(require.resolve(`${binary}/bin/esbuild`))));
