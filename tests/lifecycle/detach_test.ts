@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { LOG_FILE_BYTES, LogFiles } from "../../composer/cli/log_files.ts";
 import { bulkhead, folder, ROOT, start } from "../support/cli.ts";
 import { eventually, systemFolder } from "../support/system.ts";
+import { isAlive } from "../wall/support.ts";
 
 const SERVER =
   `const word = defineProtocol({ name: "word", version: "1.0", methods: { say: { input: z.string(), output: z.string() } } });
@@ -20,14 +21,6 @@ const describe = (name, config) => ({
     b: { pd: "b", plugin: "./server.ts", config: "bee" },
   },
 });
-
-function isAlive(pid) {
-  try {
-    return !/^State:\s+Z/m.test(Deno.readTextFileSync(`/proc/${pid}/status`));
-  } catch {
-    return false;
-  }
-}
 
 Deno.test("a detached system", async (t) => {
   const name = `detached-${crypto.randomUUID()}`;

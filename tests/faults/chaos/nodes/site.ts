@@ -5,6 +5,7 @@ import { broker, wire } from "../../../support/broker.ts";
 import { folder, ROOT } from "../../../support/cli.ts";
 import { freePort } from "../../../support/free_port.ts";
 import { eventually } from "../../../support/system.ts";
+import { isAlive } from "../../../wall/support.ts";
 import { childrenOf } from "../../processes.ts";
 import { chaosDescription } from "../plan.ts";
 
@@ -140,13 +141,5 @@ export class Site {
     };
     const ended = Promise.all([child.status, read(child.stdout), read(child.stderr)]);
     this.#composers.set(node, { child, ended });
-  }
-}
-
-function isAlive(pid) {
-  try {
-    return !/^State:\s+Z/m.test(Deno.readTextFileSync(`/proc/${pid}/status`));
-  } catch {
-    return false;
   }
 }
