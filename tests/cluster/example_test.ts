@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { broker, brokerTest } from "../support/broker.ts";
-import { folder, ROOT } from "../support/cli.ts";
+import { bulkhead, folder, ROOT } from "../support/cli.ts";
 import { eventually, startNode } from "../support/system.ts";
 
 /** Runs the example on these nodes, and gives how many copies of the service answered. */
@@ -32,4 +32,11 @@ brokerTest("the cluster example runs as three nodes", async () => {
   await using nats = await broker();
   const env = { NATS_URL: nats.url };
   assert.equal(await copiesThatServe(["front", "middle", "back"], { env, wanted: 2 }), 2);
+});
+
+Deno.test("impact takes a node, and tells a lost copy from a lost PD", async () => {
+  const { code, stdout } = await bulkhead(["impact", "systems/cluster/system.yaml", "back"]);
+  assert.equal(code, 0);
+  assert.match(stdout, /^ +loses +one copy of counter, store$/m);
+  assert.match(stdout, /^ +deletes +kv\/STORE$/m);
 });
