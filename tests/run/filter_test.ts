@@ -11,6 +11,7 @@ const FILES = {
   "cat.js": "await Deno.stdin.readable.pipeTo(Deno.stdout.writable);",
   "args.js":
     'console.log(JSON.stringify(Deno.args)); console.error("e"); console.log("o"); Deno.exit(7);',
+  "turns.js": "for (let n = 0; n < 500; n++) console[n % 2 ? 'error' : 'log'](String(n));",
   "yes.js": `const line = new TextEncoder().encode("y\\n".repeat(4096));
     try { for (let n = 0; n < 1e5; n++) await Deno.stdout.write(line); }
     catch (error) { Deno.exit(${CLOSED}.test(error.name) ? 9 : 1); }`,
@@ -51,6 +52,11 @@ Deno.test("run is a well-behaved filter", async (t) => {
         bulkhead run cat.js < in > out && cmp in out`),
       [0, "", ""],
     );
+  });
+
+  await t.step("one reader of both outputs gets them in the order of writing", async () => {
+    const counted = Array.from({ length: 500 }, (_, n) => `${n}\n`).join("");
+    assert.deepEqual(await sh("bulkhead run turns.js 2>&1 | cat"), [0, counted, ""]);
   });
 
   await t.step("a closed pipe arrives, also behind a relay", async () => {

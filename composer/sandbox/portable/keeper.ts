@@ -3,7 +3,7 @@
  * without FFI, and its reader has no limit. So that reader lives here, in a process whose memory the
  * composer watches. The keeper also ends the PD if the composer goes.
  *
- * Descriptor 1 carries the PD's control messages as lines, and descriptor 4 is the PD's output.
+ * Descriptor 1 carries the PD's control messages as lines.
  */
 import { type SendHandle, spawn } from "node:child_process";
 import process from "node:process";
@@ -12,6 +12,8 @@ export interface Orders {
   args: string[];
   env: Record<string, string>;
   cwd: string;
+  /** The keeper's descriptor that the PD gets as its standard output. */
+  stdout: number;
 }
 
 export type Report = { pid: number } | { code: number | null; signal: string | null };
@@ -24,8 +26,8 @@ for (const signal of ["SIGTERM", "SIGINT", "SIGHUP", "SIGQUIT", "SIGUSR2"] as co
   process.on(signal, () => {});
 }
 
-process.once("message", ({ args, env, cwd }: Orders) => {
-  const pd = spawn(Deno.execPath(), args, { env, cwd, stdio: [0, 4, 2, "ipc"] });
+process.once("message", ({ args, env, cwd, stdout }: Orders) => {
+  const pd = spawn(Deno.execPath(), args, { env, cwd, stdio: [0, stdout, 2, "ipc"] });
   pd.on("error", (error) => {
     if (pd.pid !== undefined) return;
     console.error(`error: Deno could not be started in ${cwd}: ${error.message}`);

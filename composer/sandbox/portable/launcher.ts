@@ -31,6 +31,7 @@ function start(
   { args: [command, ...args], env, denoDir, streams }: DenoProgram,
   sandbox: Sandbox,
 ): Child {
+  const oneOutput = streams?.stdout === "stderr";
   const keeper = process.getBuiltinModule("node:child_process").spawn(
     Deno.execPath(),
     [
@@ -42,7 +43,7 @@ function start(
     ],
     {
       detached: true,
-      stdio: [streams?.stdin ?? "ignore", "pipe", "pipe", "ipc", "pipe"],
+      stdio: [streams?.stdin ?? "ignore", "pipe", "pipe", "ipc", oneOutput ? "ignore" : "pipe"],
       env: { ...env, DENO_DIR: join(denoDir, "gen") },
     },
   );
@@ -53,6 +54,7 @@ function start(
     args: [command, ...denials(sandbox), ...args],
     env,
     cwd: sandbox.folder,
+    stdout: oneOutput ? 2 : 4,
   };
   keeper.send(orders);
 
@@ -74,7 +76,7 @@ function start(
       return pid;
     },
     stdin: keeper.stdin ?? undefined,
-    stdout: keeper.stdio[4] as Socket,
+    stdout: oneOutput ? undefined : keeper.stdio[4] as Socket,
     stderr: keeper.stderr!,
     control: {
       input: keeper.stdout!,
