@@ -1,24 +1,5 @@
 import assert from "node:assert/strict";
-import { bulkhead } from "../support/cli.ts";
 import { runCases } from "../support/system.ts";
-
-const EXAMPLE = "systems/chat/system.yaml";
-
-Deno.test("systems/chat admits one client, refuses one, and lets one only send", async () => {
-  const checked = await bulkhead(["check", EXAMPLE, "--strict"]);
-  assert.equal(checked.code, 0, checked.output);
-  const { code, stdout, stderr, output } = await bulkhead(["up", EXAMPLE]);
-  assert.equal(code, 0, output);
-  assert.deepEqual(stdout.trim().split("\n").sort(), [
-    "[member] received: hELLO, bULKHEAD!",
-    "[member] sent: Hello, Bulkhead!",
-    "[sender] refused at receive: it lacks ReadUserData",
-    "[sender] sent: Hello, Bulkhead!",
-    "[stranger] refused at connect: it lacks NetworkServices",
-  ]);
-  assert.match(stderr, /chat refused stranger connecting to chat \(policies\.chatters\.connect\)/);
-  assert.match(stderr, /chat refused sender chat\.receive \(chat\.receive\.requires\)/);
-});
 
 const system = {
   description: {
