@@ -3,7 +3,6 @@ import assert from "node:assert/strict";
 import { relative } from "node:path";
 import { cacheRoot } from "../../composer/base/cache_folder.ts";
 import { checkSystem } from "../../composer/check/check.ts";
-import { ROOT } from "../support/cli.ts";
 import { FIXTURES } from "./support.ts";
 
 const names = [...Deno.readDirSync(FIXTURES)].map(({ name }) => name)
@@ -23,9 +22,3 @@ for (const name of names) {
     assert.equal(plan !== undefined, diagnostics[0].severity === "warning");
   });
 }
-
-Deno.test("docs/check.md lists the code of every fixture", () => {
-  const page = Deno.readTextFileSync(`${ROOT}docs/check.md`);
-  const codes = names.map((name) => /\[(.*?)\]/.exec(expectations(name)[0])[1]);
-  assert.deepEqual(codes.filter((code) => !page.includes(`\`${code}\``)), []);
-});

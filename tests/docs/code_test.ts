@@ -9,7 +9,7 @@ import { formatText } from "../../composer/check/format_text.ts";
 import { parseEnvFile } from "../../composer/description/env_file.ts";
 import { deno, projectFolder } from "../scaffold/support.ts";
 import { bulkhead } from "../support/cli.ts";
-import { blocksOf, GUIDE, PAGES, readPage, stagesOf } from "./pages.ts";
+import { blocksOf, GUIDES, PAGES, readPage, stagesOf } from "./pages.ts";
 
 for (const page of PAGES) {
   const blocks = blocksOf(readPage(page));
@@ -17,7 +17,7 @@ for (const page of PAGES) {
     for (const block of blocks.filter(({ file }) => !file)) {
       assert.ok(await parses(block), `${page}:${block.line}: this is not ${block.language}`);
     }
-    for (const files of page === GUIDE ? [] : stagesOf(blocks)) await exercise(files);
+    for (const files of GUIDES.includes(page) ? [] : stagesOf(blocks)) await exercise(files);
   });
 }
 

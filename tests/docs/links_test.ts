@@ -20,7 +20,10 @@ Deno.test("every link leads to a file and a heading that exist", () => {
   assert.deepEqual(broken, []);
 });
 
-Deno.test("the README links to every page", () => {
-  const linked = linksOf(readPage("README.md")).map((link) => targetOf("README.md", link).file);
-  assert.deepEqual(PAGES.filter((page) => page !== "README.md" && !linked.includes(page)), []);
+Deno.test("the README links to the index, and the index to every page", () => {
+  const linkedFrom = (page) => linksOf(readPage(page)).map((link) => targetOf(page, link).file);
+  const index = "docs/README.md";
+  assert.ok(linkedFrom("README.md").includes(index));
+  const reached = ["README.md", index, ...linkedFrom(index)];
+  assert.deepEqual(PAGES.filter((page) => !reached.includes(page)), []);
 });

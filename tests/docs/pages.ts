@@ -11,8 +11,8 @@ export const PAGES = [...Deno.readDirSync(join(ROOT, "docs"))]
   .map(({ name }) => `docs/${name}`).sort().concat("README.md")
   .filter((page) => page.endsWith(".md") && existsSync(join(ROOT, page)));
 
-/** Its files build on what `new` makes, so guide_test.ts follows it from top to bottom instead. */
-export const GUIDE = "docs/writing_a_server.md";
+/** Their files build on what `new` makes, so guide_test.ts follows them from top to bottom instead. */
+export const GUIDES = ["docs/tutorial.md", "docs/writing_a_server.md"];
 
 export function readPage(page) {
   return Deno.readTextFileSync(join(ROOT, page));
