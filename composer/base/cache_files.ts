@@ -6,10 +6,11 @@ const DAY_MS = 24 * 60 * 60 * 1000;
 const KEEP_MS = 30 * DAY_MS;
 
 /** A reader sees the old file or the new one, never a part. */
-export function writeAtomically(path: string, text: string): void {
+export function writeAtomically(path: string, content: string | Uint8Array): void {
+  const bytes = typeof content === "string" ? new TextEncoder().encode(content) : content;
   const draft = `${path}.${crypto.randomUUID()}.draft`;
   try {
-    Deno.writeTextFileSync(draft, text, { createNew: true, mode: 0o600 });
+    Deno.writeFileSync(draft, bytes, { createNew: true, mode: 0o600 });
     if (isFolder(path)) remove(path);
     Deno.renameSync(draft, path);
   } catch (error) {

@@ -1,5 +1,6 @@
 /** Where the packages that Bulkhead depends on lie, whichever way it was installed. */
 import { dirname, join } from "node:path";
+import process from "node:process";
 import { fileURLToPath } from "node:url";
 import metadata from "../../package.json" with { type: "json" };
 import { upwardFrom } from "./paths.ts";
@@ -31,6 +32,15 @@ export async function libraryFolder(name: string): Promise<string> {
     throw new Failure(`cannot fetch ${specifier}: ${error.message}`);
   });
   return upwardFrom(dirname(fileURLToPath(import.meta.resolve(specifier)))).find(holdsIt)!;
+}
+
+/** Loads a library that is too large, or too rarely needed, to be part of the composer's bundle. */
+export async function loadLibrary<Module>(name: string): Promise<Module> {
+  const { createRequire } = process.getBuiltinModule("node:module");
+  const folder = await libraryFolder(name);
+  // From within its folder, a package with `exports` answers to its own name.
+  const require = createRequire(join(folder, "package.json"));
+  return require(require("./package.json").exports ? name : folder);
 }
 
 function identify(folder: string): string | undefined {

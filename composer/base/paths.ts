@@ -34,6 +34,15 @@ export function realPath(path: string): string {
   return path;
 }
 
+/** Unlike `kindOnDisk`, it counts a device, a pipe and a socket. */
+export function exists(path: string): boolean {
+  try {
+    return Boolean(Deno.statSync(path));
+  } catch {
+    return false;
+  }
+}
+
 export function kindOnDisk(path: string): "file" | "folder" | undefined {
   try {
     const { isFile, isDirectory } = Deno.statSync(path);

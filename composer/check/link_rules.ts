@@ -1,6 +1,6 @@
 /** Which symbolic links a PD follows out of its grants. */
-import { existsSync } from "node:fs";
 import {
+  exists,
   isWithin,
   isWithinAny,
   looksLikeFile,
@@ -49,7 +49,7 @@ export function linkRules(subject: Subject, pd: string, untrusted: string[]): Li
   };
   // A file may need its folder for a journal. What is missing is the program's to make, as either.
   const needsFolder = scanned.some(({ kind, path }) =>
-    kind === "write" && (looksLikeFile(path) || !existsSync(path))
+    kind === "write" && (looksLikeFile(path) || !exists(path))
   );
   const hasLinks = scanned.some(({ links, complete }) => links.length > 0 || !complete);
   const exact = isStrict || scanned.some(isExposed) || stdio && (hasLinks || !needsFolder);

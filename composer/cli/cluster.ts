@@ -1,6 +1,6 @@
-import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { Failure, UsageError } from "../base/errors.ts";
+import { exists } from "../base/paths.ts";
 import { printable } from "../base/printable.ts";
 import { tally } from "../check/format_text.ts";
 import { natsFiles } from "../scaffold/nats_files.ts";
@@ -30,7 +30,7 @@ export default {
     if (!plan.cluster) throw new Failure(`${file} has no cluster key, so it has no nodes`);
 
     const files = [...await natsFiles(plan)].map(([name, text]) => [join(folder, name), text]);
-    const [taken] = files.find(([path]) => existsSync(path)) ?? [];
+    const [taken] = files.find(([path]) => exists(path)) ?? [];
     if (taken) {
       throw new Failure(`${taken} exists, and running nodes may rely on it; choose another folder`);
     }

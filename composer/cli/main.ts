@@ -46,4 +46,4 @@ function fail(status: number, message: string, advice?: string): number {
   return status;
 }
 
-Deno.exit(await main(Deno.args));
+export const status: Promise<number> = main(Deno.args);

@@ -1,4 +1,6 @@
+import type * as Viz from "@viz-js/viz";
 import { Failure } from "../base/errors.ts";
+import { loadLibrary } from "../base/libraries.ts";
 import type { Diagram } from "./diagram.ts";
 import { diagramDot } from "./diagram_dot.ts";
 import { diagramMermaid } from "./diagram_mermaid.ts";
@@ -22,7 +24,7 @@ async function diagramSvg(diagram: Diagram): Promise<string> {
         "use --format dot",
     );
   }
-  const { instance } = await import("@viz-js/viz");
+  const { instance } = await loadLibrary<typeof Viz>("@viz-js/viz");
   const [dot, graphAttributes] = affordable(diagram);
   const svg = (await instance()).renderString(dot, { format: "svg", graphAttributes });
   // Graphviz's prologue names a remote DTD, and its titles would show our identifiers as tooltips.

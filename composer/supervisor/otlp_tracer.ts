@@ -2,15 +2,13 @@
  * Exports spans with OpenTelemetry's own packages, which read the rest of the `OTEL_*` variables. Their
  * queue is bounded, and drops what a slow collector leaves no room for.
  */
-import { createRequire } from "node:module";
-import { join } from "node:path";
 import type * as AsJson from "@opentelemetry/exporter-trace-otlp-http";
 import type * as AsProtobuf from "@opentelemetry/exporter-trace-otlp-proto";
 import type * as Resources from "@opentelemetry/resources";
 import type * as Sdk from "@opentelemetry/sdk-trace-base";
 import type { Span } from "../../schemas/spans.ts";
 import { concealer } from "../base/concealer.ts";
-import { libraryFolder } from "../base/libraries.ts";
+import { loadLibrary } from "../base/libraries.ts";
 import type { Plan } from "../plan/plan.ts";
 import type { Reporter, Tracer, TraceSettings } from "./tracer.ts";
 
@@ -62,9 +60,8 @@ export async function otlpTracer(
 }
 
 /** From where it is installed, so that the composer's own bundle need not hold it. */
-async function load<Module>(name: string): Promise<Module> {
-  const folder = await libraryFolder(`@opentelemetry/${name}`);
-  return createRequire(join(folder, "package.json"))(folder);
+function load<Module>(name: string): Promise<Module> {
+  return loadLibrary(`@opentelemetry/${name}`);
 }
 
 /** Says so when exports begin to fail. The error's message is left out, as it may quote a header. */

@@ -1,5 +1,6 @@
 import { stripTypeScriptTypes } from "node:module";
 import { join } from "node:path";
+import { libraryFolder } from "../base/libraries.ts";
 import { ownFile } from "../base/root.ts";
 
 const FOLDER = ownFile("composer/ui/page");
@@ -21,7 +22,7 @@ export async function pageFile(
   }
   const [, name, extension] = path.match(/^\/page\/\w+\/([a-z_]+\.([a-z]+))$/) ?? [];
   if (name === "graphviz.ts") {
-    const { default: text } = await import("@viz-js/viz", { with: { type: "text" } });
+    const text = await Deno.readTextFile(join(await libraryFolder("@viz-js/viz"), "dist/viz.js"));
     return { type: "text/javascript", text };
   }
   const type = TYPES.get(extension);

@@ -40,7 +40,8 @@ Deno.test("a build of the notes example runs elsewhere, with no cache and no reg
     "composer.ts",
     `Deno.env.set("NPM_CONFIG_REGISTRY", "${mock.url}");
     Deno.env.set("DENO_DIR", "${made.join("deno")}");
-    await import(${JSON.stringify(join(ROOT, "composer/cli/main.ts"))});`,
+    const { status } = await import(${JSON.stringify(join(ROOT, "composer/cli/main.ts"))});
+    Deno.exit(await status);`,
   );
   const env = { BULKHEAD_CACHE: made.join("cache"), PORT: "0" };
   const options = { cwd: made.path, env, main: made.join("composer.ts") };

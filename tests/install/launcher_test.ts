@@ -34,6 +34,12 @@ Deno.test("the cached composer follows its sources, and is not run once it was a
     made.write(`cache/composer/${name}`, 'console.log("altered");');
   }
   assert.equal(await version(), first);
+  // What V8 compiled is kept beside the bundle, and is run too.
+  const compiled = [...Deno.readDirSync(made.join("cache/composer"))]
+    .map(({ name }) => made.join("cache/composer", name)).filter((path) => path.endsWith(".code"));
+  assert(compiled.length > 0);
+  for (const path of compiled) Deno.writeFileSync(path, Deno.readFileSync(path).fill(1, 64));
+  assert.equal(await version(), first);
   made.write("it's (here)/composer/cli/main.ts", 'console.log("edited");');
   assert.equal(await version(), "edited\n");
 });

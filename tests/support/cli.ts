@@ -35,7 +35,7 @@ export function folder(files = {}) {
 /** Starts `bulkhead ARGS`. Use it with `await using`, which kills it if it still runs. */
 export function start(
   args,
-  { patience = PATIENCE_MS, cwd = ROOT, main = join(ROOT, "composer/cli/main.ts"), env } = {},
+  { patience = PATIENCE_MS, cwd = ROOT, main = join(ROOT, "bin/bulkhead.ts"), env } = {},
 ) {
   const child = new Deno.Command(Deno.execPath(), {
     args: [

@@ -1,4 +1,7 @@
-/** Bundles the composer, in chunks, so that a command still loads only what it needs. */
+/**
+ * Bundles the composer into one script. A module in it runs only when it is first imported, so a
+ * command pays only for what it uses.
+ */
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { arch, platform } from "node:process";
@@ -9,13 +12,13 @@ import { Observer } from "../../bundle/observations.ts";
 import { cacheFolder } from "../../base/cache_folder.ts";
 import { Failure } from "../../base/errors.ts";
 import { ownFile, ROOT } from "../../base/root.ts";
-import { BEFORE_CHUNK, type ComposerRecipe } from "./cached_composer.ts";
 import { libraryFolder } from "../../base/libraries.ts";
+import { digest } from "../../base/digest.ts";
+import type { ComposerRecipe } from "./cached_composer.ts";
 
 const MAIN = ownFile("composer/cli/main.ts");
 
 export async function buildComposer(): Promise<ComposerRecipe> {
-  const outdir = cacheFolder("composer");
   const observer = new Observer();
   for (const path of [import.meta.filename!, ownFile("package.json")]) observer.read(path);
 
@@ -25,16 +28,13 @@ export async function buildComposer(): Promise<ComposerRecipe> {
   observer.file(binary);
   const zodManifest = pathToFileURL(join(await libraryFolder("zod"), "package.json")).href;
 
-  const { outputFiles } = await api.build({
+  const { outputFiles: [{ text }] } = await api.build({
     entryPoints: [MAIN],
     absWorkingDir: ROOT,
-    outdir,
-    entryNames: "bulkhead-[hash]",
-    outExtension: { ".js": ".mjs" },
     write: false,
     bundle: true,
-    splitting: true,
-    format: "esm",
+    minifyWhitespace: true,
+    format: "cjs",
     // The builds of libraries for Node load its modules, and each of those takes time.
     platform: "neutral",
     mainFields: ["module", "main"],
@@ -46,27 +46,23 @@ export async function buildComposer(): Promise<ComposerRecipe> {
       "import.meta.resolve": "__resolve",
       "process.env.ESBUILD_BINARY_PATH": JSON.stringify(binary),
     },
-    banner: {
-      js: "const require = (name) => process.getBuiltinModule(name), " +
-        "__import = async (specifier) => (await globalThis[Symbol.for(" +
-        `"${BEFORE_CHUNK}")]?.(new URL(specifier, import.meta.url)), import(specifier)), ` +
-        `__resolve = (name) => (${JSON.stringify({ "zod/package.json": zodManifest })})[name] ?? ` +
-        "import.meta.resolve(name);",
-    },
     logLevel: "silent",
   }).catch((error: Error) => {
     throw new Failure(`cannot bundle the composer: ${error.message}`);
   }).finally(api.stop);
 
-  for (const { path, text } of outputFiles) {
-    // Deno would read every chunk that a literal `import()` names before it ran the first.
-    writeAtomically(path, text.replace(/\bimport(?=\("\.\/[\w-]+\.mjs"\))/g, "__import"));
-    observer.read(path);
-  }
-  pruneUnused(outdir);
-  const isEntry = (path: string) => Number(path.startsWith(join(outdir, "bulkhead-")));
-  const chunks = outputFiles.map(({ path }) => path).sort((a, b) => isEntry(b) - isEntry(a));
-  return { chunks, observations: await observer.observations() };
+  const source = `((module, resolve) => {"use strict";
+const require = (name) => process.getBuiltinModule(name);
+const __resolve = (name) => name === "zod/package.json" ? ${
+    JSON.stringify(zodManifest)
+  } : resolve(name);
+${text}
+})`;
+  const script = join(cacheFolder("composer"), `${await digest(source)}.js`);
+  writeAtomically(script, source);
+  observer.read(script);
+  pruneUnused(cacheFolder("composer"));
+  return { script, compiled: [], observations: await observer.observations() };
 }
 
 function feed(build: esbuild.PluginBuild, observer: Observer): void {
@@ -89,8 +85,10 @@ function feed(build: esbuild.PluginBuild, observer: Observer): void {
 
   build.onResolve({ filter: /^[^./]/ }, async ({ path, importer, kind }) => {
     if (path.startsWith("node:")) return { external: true };
-    // A library's own `require` of a built-in module is left to the banner's.
-    if (!ownSource.test(importer)) return kind === "require-call" ? { external: true } : undefined;
+    // A library's own `require` of a built-in module is left to the script's.
+    if (!ownSource.test(importer)) {
+      return kind.startsWith("require") ? { external: true } : undefined;
+    }
     const [name] = /^(@[^/]+\/)?[^/]+/.exec(path)!;
     const resolveDir = await libraryFolder(name);
     const manifest = observer.read(join(resolveDir, "package.json"));
