@@ -13,10 +13,13 @@ function found(glob, pattern) {
   return matches;
 }
 
-/** The codes that have neither a heading in the page nor a place in the first column of a table. */
+/** The words of a page's third-level headings, and of the first column of its tables. */
+function entriesOf(page) {
+  return found(page, /^(?:### |\| )([^|\n]*)/gm).flatMap((text) => text.split(/[`,\s]+/));
+}
+
 function missingFrom(page, codes) {
-  const entries = found(page, /^(?:### |\| )([^|\n]*)/gm).flatMap((text) => text.split(/[`,\s]+/));
-  return [...new Set(codes).difference(new Set(entries))];
+  return [...new Set(codes).difference(new Set(entriesOf(page)))];
 }
 
 Deno.test("docs/errors.md has an entry for every error code", () => {
@@ -30,9 +33,16 @@ Deno.test("docs/errors.md has an entry for every error code", () => {
   assert.deepEqual(missingFrom("docs/errors.md", codes), []);
 });
 
-Deno.test("docs/check.md has an entry for every diagnostic code", () => {
-  const spelt = found("composer/**/*.ts", /(?:\bcode: |BundleError\(\s*)"([a-z]+(?:-[a-z]+)+)"/g);
-  // Some rules put a code together from parts. Each rule has a fixture that states its code.
+Deno.test("docs/check.md has an entry for every diagnostic code, and for no other", () => {
+  const spelt = found(
+    "{composer,schemas}/**/*.ts",
+    /\b(?:code: |(?:BundleError|fail|fault|refuse|warning)\(\s*)"([a-z]+(?:-[a-z]+)+)"/g,
+  );
+  // Some rules put a code together from parts. Each of those has a fixture that states its code.
   const stated = found("tests/check/fixtures/*.yaml", /^#> \S+ (?:error|warning)\[(.*?)\]/gm);
-  assert.deepEqual(missingFrom("docs/check.md", [...spelt, ...stated]), []);
+  const codes = [...spelt, ...stated];
+  assert.deepEqual(missingFrom("docs/check.md", codes), []);
+  // This also shows when a code is spelt in a way that the patterns above miss.
+  const listed = entriesOf("docs/check.md").filter((entry) => /^[a-z]+(-[a-z]+)+$/.test(entry));
+  assert.deepEqual(listed.filter((code) => !codes.includes(code)), []);
 });
