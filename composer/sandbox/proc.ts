@@ -40,15 +40,15 @@ export function timesOf(pid: number): ProcessTimes | undefined {
   };
 }
 
-/** Resident or swapped out, less the pages of files, such as Deno's binary, that others share. */
+/** Resident or swapped out, with page tables, less the pages of files, such as Deno's binary. */
 export function memoryOf(pid: number): number {
-  return sizes(pid, "status", /^(?:RssAnon|RssShmem|VmSwap):\s+(\d+) kB$/gm);
+  return sizes(pid, "status", /^(?:RssAnon|RssShmem|VmSwap|VmPTE):\s+(\d+) kB$/gm);
 }
 
 /** The same, with each page divided among the processes that share it. It is slower to find. */
 export function memoryShareOf(pid: number): number {
-  return sizes(pid, "smaps_rollup", /^(?:Pss_Anon|Pss_Shmem|SwapPss):\s+(\d+) kB$/gm) ||
-    memoryOf(pid);
+  const pages = sizes(pid, "smaps_rollup", /^(?:Pss_Anon|Pss_Shmem|SwapPss):\s+(\d+) kB$/gm);
+  return pages > 0 ? pages + sizes(pid, "status", /^VmPTE:\s+(\d+) kB$/gm) : memoryOf(pid);
 }
 
 function sizes(pid: number, file: string, pattern: RegExp): number {

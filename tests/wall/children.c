@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
 #include <time.h>
@@ -56,6 +57,21 @@ int main(int count, char **words) {
     pthread_t thread;
     pthread_create(&thread, NULL, hold, (void *)150);
     pthread_exit(NULL);
+  } else if (!strcmp(mode, "stash")) {
+    // A shared page keeps its contents when it leaves the process's own count.
+    size_t step = 4 << 20, size = 40 * step, at = 0;
+    char *pages = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    for (; pages != MAP_FAILED && at < size; at += step) {
+      madvise(memset(pages + at, 1, step), step, MADV_DONTNEED);
+    }
+    dprintf(1, "stashed %zu\n", at);
+  } else if (!strcmp(mode, "tables")) {
+    // Each page is given back, and the page of page tables that it took is not.
+    size_t step = 2 << 20, size = 40000 * step;
+    char *pages = mmap(NULL, size, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    madvise(pages, size, MADV_NOHUGEPAGE);
+    for (size_t at = 0; at < size; at += step) madvise(pages + at + pages[at], 1, MADV_DONTNEED);
+    linger();
   } else if (!strcmp(mode, "many")) {
     int made = 0;
     for (pid_t child; made < 300 && (child = fork()) >= 0; made++) if (!child) linger();

@@ -30,6 +30,8 @@ wallTest("a PD's children", async (t) => {
       relay: cpuTime,
       hoard: memory,
       headless: memory,
+      tables: memory,
+      stash: memory,
       many: {},
       descriptors: {},
     }),
@@ -40,6 +42,8 @@ wallTest("a PD's children", async (t) => {
   await t.step("do so though nobody waits for them", () => killed("relay", "cpuTime"));
   await t.step("count together against memory", () => killed("hoard", "memory"));
   await t.step("do so though their first thread has ended", () => killed("headless", "memory"));
+  await t.step("do so with their page tables", () => killed("tables", "memory"));
+  await t.step("cannot keep memory in shared pages", () => assert.match(output, /stashed 0$/m));
   await t.step("are bounded in number", () => {
     assert.match(output, new RegExp(`made ${LIMITS.processes - 2}$`, "m"));
   });

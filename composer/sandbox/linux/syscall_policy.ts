@@ -28,6 +28,7 @@ const IPPROTO = { default: 0, tcp: 6, udp: 17 };
 const SIGCHLD = 17;
 const NETLINK_ROUTE = 0;
 const MSG_FASTOPEN = 0x20000000;
+const MAP = { shared: 1, anonymous: 0x20, hugePages: 0x40000 };
 const CLONE_THREAD = 0x10000;
 /** Every kind of namespace, and CLONE_PARENT, which would make a child the composer's own. */
 const CLONE_FORBIDDEN = 0x7e028000;
@@ -55,6 +56,12 @@ export function syscallPolicy(can: Abilities): SyscallPolicy {
     ioctl: only([{ arg: 1, oneOf: IOCTLS }], ENOTTY),
     fcntl: only([{ arg: 1, oneOf: FCNTLS }], EINVAL),
     prctl: only([{ arg: 0, oneOf: PRCTLS }], EINVAL),
+    // Shared anonymous pages, and those of the pool of huge pages, would escape `limits.memory`.
+    mmap: only([{
+      arg: 3,
+      mask: MAP.shared | MAP.anonymous | MAP.hugePages,
+      oneOf: [0, MAP.shared, MAP.anonymous],
+    }], EPERM),
 
     socket: { cases: sockets(can).map((tests) => [tests, "allow"]), otherwise: EACCES },
     // One of a pair of datagram sockets can still send to a name.

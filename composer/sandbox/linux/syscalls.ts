@@ -23,7 +23,7 @@ export const ALWAYS = {
   mkdir: [83], mkdirat: [258, 34], rmdir: [84], unlink: [87], unlinkat: [263, 35], rename: [82],
   renameat: [264, 38], renameat2: [316, 276], link: [86], linkat: [265, 37], symlink: [88],
   symlinkat: [266, 36], mknod: [133], mknodat: [259, 33],
-  brk: [12, 214], mmap: [9, 222], munmap: [11, 215], mremap: [25, 216], mprotect: [10, 226],
+  brk: [12, 214], munmap: [11, 215], mremap: [25, 216], mprotect: [10, 226],
   madvise: [28, 233], msync: [26, 227], mincore: [27, 232], mlock: [149, 228], munlock: [150, 229],
   membarrier: [324, 283], pkey_alloc: [330, 289], pkey_free: [331, 290], pkey_mprotect: [329, 288],
   get_mempolicy: [239, 236],
@@ -90,7 +90,7 @@ const JUDGED = {
   accept: [43, 202], accept4: [288, 242], sendto: [44, 206], sendmsg: [46, 211],
   sendmmsg: [307, 269], clone: [56, 220], fork: [57], vfork: [58], setsid: [112, 157],
   setpgid: [109, 154], ioctl: [16, 29], fcntl: [72, 25], prctl: [157, 167], prlimit64: [302, 261],
-  setpriority: [141, 140], sched_setaffinity: [203, 122], fallocate: [285, 47],
+  setpriority: [141, 140], sched_setaffinity: [203, 122], fallocate: [285, 47], mmap: [9, 222],
 } as const;
 
 /** Calls that only the composer makes. */
