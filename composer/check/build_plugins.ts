@@ -13,12 +13,12 @@ import type { Path } from "../description/tree.ts";
 import { permissionsOf } from "../description/grants.ts";
 import { buildImports, type TemplateImports } from "./build_imports.ts";
 import { type Bundle, NO_MANIFEST, type Permissions } from "../plan/plan.ts";
-import { describe } from "../sandbox/describe.ts";
+import { describe, type DescribeOptions } from "../sandbox/describe.ts";
 import { type DescribeFailure, readFailure } from "./describe_failure.ts";
 import type { Fill } from "../description/expand.ts";
 import { misfit, retypedConfigs } from "./fit_config.ts";
 import { forbiddenPaths } from "./forbidden_paths.ts";
-import { trustedReads } from "./link_rules.ts";
+import { trustedReads, untrustedFolders } from "./link_rules.ts";
 import { kindOnDisk } from "../base/paths.ts";
 import type { Subject } from "./subject.ts";
 
@@ -164,11 +164,17 @@ function grantsOf(subject: Subject, { pd }: Plugin): Permissions {
   return permissionsOf(subject.grantsOf(pd));
 }
 
+/** What a plugin's description takes over from the PD that will run it. */
+export function describedAs(subject: Subject, plugin: Plugin): DescribeOptions {
+  const grants = grantsOf(subject, plugin);
+  return { grants, untrusted: grants.native && untrustedFolders(subject) };
+}
+
 /** `described` are the users of a bundle whose grants are alike, as far as describing goes. */
 async function describeAll(bundle: Bundle, described: Plugin[], subject: Subject): Promise<void> {
-  const grants = grantsOf(subject, described[0]);
+  const options = describedAs(subject, described[0]);
   const byConfig = [...Map.groupBy(described, ({ config }) => JSON.stringify(config)).values()];
-  const result = await describe(bundle, byConfig.map(([{ config }]) => config), { grants });
+  const result = await describe(bundle, byConfig.map(([{ config }]) => config), options);
   if (!result.ok) {
     described[0].describeFailure = readFailure(result.message, bundle);
     return;
@@ -179,12 +185,14 @@ async function describeAll(bundle: Bundle, described: Plugin[], subject: Subject
       user.configIssues = result.configIssues[index];
     }
   });
-  await Promise.all(described.map((user) => settleTypes(user, configFills(subject, user), grants)));
+  await Promise.all(
+    described.map((user) => settleTypes(user, configFills(subject, user), options)),
+  );
 }
 
-async function settleTypes(plugin: Plugin, fills: Fill[], grants: Permissions): Promise<void> {
+async function settleTypes(plugin: Plugin, fills: Fill[], options: DescribeOptions): Promise<void> {
   const others = retypedConfigs(plugin.config, plugin.configIssues!, fills);
-  const result = others.length > 0 ? await describe(plugin.bundle!, others, { grants }) : undefined;
+  const result = others.length > 0 ? await describe(plugin.bundle!, others, options) : undefined;
   for (const [index, issues] of result?.ok ? result.configIssues.entries() : []) {
     if (misfit(issues) >= misfit(plugin.configIssues!)) continue;
     [plugin.config, plugin.configIssues] = [others[index], issues];

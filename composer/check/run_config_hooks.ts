@@ -1,7 +1,7 @@
 /** Has each plugin with a `checkConfig` hook test its config against its PD, in the sandbox. */
 import { permissionsOf } from "../description/grants.ts";
 import { describe } from "../sandbox/describe.ts";
-import type { Built, Plugin } from "./build_plugins.ts";
+import { type Built, describedAs, type Plugin } from "./build_plugins.ts";
 import { readFailure } from "./describe_failure.ts";
 
 /** It needs every manifest, so it comes last. A PD that is partly unreadable would mislead a hook. */
@@ -14,7 +14,7 @@ export async function runConfigHooks(built: Built): Promise<void> {
   );
   await Promise.all(ready.map(async (plugin) => {
     const result = await describe(plugin.bundle!, [plugin.config], {
-      grants: permissionsOf(built.grantsOf(plugin.pd)),
+      ...describedAs(built, plugin),
       surroundings: surroundingsOf(built, plugin),
     });
     if (result.ok) plugin.hookIssues = result.configIssues[0];

@@ -9,7 +9,6 @@ import { bundleLoader } from "../bundle/bundle.ts";
 import { markUsed, pruneUnused, writeAtomically } from "../base/cache_files.ts";
 import { digest } from "../base/digest.ts";
 import { cacheFolder } from "../base/cache_folder.ts";
-import { realPath } from "../base/paths.ts";
 import { type Bundle, NO_LINKS, type Permissions } from "../plan/plan.ts";
 import type { Sandbox } from "./sandbox.ts";
 
@@ -17,9 +16,11 @@ const limits = { memory: 512 * 1024 * 1024 };
 
 type Described = { ok: true } & PdAnswers["describe"] | { ok: false; message: string };
 
-interface Options {
+export interface DescribeOptions {
   /** Those of the PD that will run it. */
   grants?: Permissions;
+  /** The folders where native code may have put a link in the place of a library. */
+  untrusted?: string[];
   /** With these, the plugin's hook checks each config too. */
   surroundings?: object;
 }
@@ -28,7 +29,7 @@ interface Options {
 export async function describe(
   bundle: Bundle,
   configs: unknown[],
-  { grants: { sys, native, read, write = [] } = {}, surroundings }: Options = {},
+  { grants: { sys, native, read } = {}, untrusted = [], surroundings }: DescribeOptions = {},
 ): Promise<Described> {
   const permissions = { ...sys && { sys }, ...native && { native } };
   const loader = await bundleLoader();
@@ -46,8 +47,7 @@ export async function describe(
     return described;
   } catch { /* It has not been described yet. */ }
 
-  // Its PD may have put a link in the place of a library.
-  const links = { ...NO_LINKS, untrusted: write === true ? ["/"] : write.map(realPath) };
+  const links = { ...NO_LINKS, untrusted };
   const attempt = (blind: boolean) =>
     describeInPd(loader, { bundle, configs: wrapped }, { permissions, links, blind });
   let described = await attempt(false);

@@ -34,8 +34,8 @@ wallTest("exec with no limit opens the system's programs, and not all of /usr", 
   assert.equal((await bulkhead(args, { cwd: dir.path })).stdout, "false\ntrue\n");
 });
 
-wallTest("a link that a PD put in its library's place opens nothing to check", async () => {
-  using dir = folder({ "out/.keep": "", "secret": "" });
+wallTest("a link that a PD put in a library's place opens nothing to check", async () => {
+  using dir = folder({ "out/.keep": "", "secret": "", "other.js": "" });
   Deno.symlinkSync("../secret", dir.join("out/lib.so"));
   dir.write(
     "app.ts",
@@ -46,12 +46,19 @@ wallTest("a link that a PD put in its library's place opens nothing to check", a
     if (fd) throw new Error(fd < 0 ? "it was refused" : "it was opened");
     export default defineMain({ run() {} });`,
   );
-  const description = {
-    ...{ version: 1, name: "t" },
-    capabilities: { Own: { native: [libcPath(), "./out/lib.so"], write: ["./out"] } },
-    pds: { app: { main: "./app.ts", capabilities: ["Own"] } },
-  };
-  dir.write("system.yaml", JSON.stringify(description));
-  const { output } = await bulkhead(["check", "system.yaml"], { cwd: dir.path });
-  assert.match(output, /: it was refused/);
+  const native = [libcPath(), "./out/lib.so"];
+  for (const writer of ["app", "other"]) {
+    const pd = (name, own) => [own, ...name === writer ? ["Out"] : []];
+    const description = {
+      ...{ version: 1, name: "t" },
+      capabilities: { Library: { native }, Tool: { exec: ["true"] }, Out: { write: ["./out"] } },
+      pds: {
+        app: { main: "./app.ts", capabilities: pd("app", "Library") },
+        other: { main: "./other.js", capabilities: pd("other", "Tool") },
+      },
+    };
+    dir.write("system.yaml", JSON.stringify(description));
+    const { output } = await bulkhead(["check", "system.yaml"], { cwd: dir.path });
+    assert.match(output, /: it was refused/, `${writer} writes there: ${output}`);
+  }
 });
