@@ -26,8 +26,11 @@ export interface Boundary {
 /** A file that a bundle asks for. */
 export interface Take {
   path: string;
-  /** An "absent" file was asked for and is not there. It is judged as code. */
-  as: "entry" | "code" | "data" | "absent";
+  /**
+   * An "absent" file was asked for and is not there. "listed" stands for whatever lies in the file's
+   * folder and below. Both are judged as code.
+   */
+  as: "entry" | "code" | "data" | "absent" | "listed";
   /** The package through which the file was reached, if it lies in that package. */
   package?: { root: string; local: boolean };
 }
@@ -93,6 +96,15 @@ export function judgeBy(boundary: Boundary, entry: string | undefined): Judge {
       }
     }
     if (take.as === "entry") return;
+    if (take.as === "listed" && !own.some((folder) => isWithin(path, folder))) {
+      const closed = [...template?.plugins ?? [], ...forbidden];
+      if (closed.some((each) => isWithin(each, dirname(path)))) {
+        return refuse(
+          "its folder holds private files",
+          "start the name with a folder further down",
+        );
+      }
+    }
     for (const granted of upwardFrom(path)) {
       if (!forbidden.has(granted)) continue;
       // A grant of the whole project marks no code as private: every plugin's code lies in it.

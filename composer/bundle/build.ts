@@ -117,6 +117,7 @@ async function compileFully(job: Job, observer: Observer): Promise<Finished> {
   let fetched: Fetched = build
     ? fromGraph(build.fetched[fetchKeyOf(job, build.root)], build.root)
     : { requested: new Map(), all: [] };
+  const judgesFolders = boundary.template !== undefined;
   const globbed = new Set<string>();
   const imported = new Map<string, Package>();
   for (;;) {
@@ -128,7 +129,7 @@ async function compileFully(job: Job, observer: Observer): Promise<Finished> {
     const judge = judgeBy(boundary, usersEntry(entry, source));
     const isPending = () => !packages.wanted.isSubsetOf(fetched.requested);
     const compiled = source && !isPending() &&
-      await compile({ ...around, entry: source, main, judge, globbed, tree });
+      await compile({ ...around, entry: source, main, judge, globbed, tree, judgesFolders });
     if (!compiled || isPending()) {
       const users = boundary.template ? undefined : usersEntry(entry, source);
       const from = source?.own && !boundary.template

@@ -63,7 +63,7 @@ async function compileWith(
       return error;
     });
   const emptyGlobs = result.warnings.filter(({ id }) => id === "empty-glob");
-  const listedFolders = globbed.size > 0 || emptyGlobs.length > 0;
+  const listedFolders = globbed.size > 0 || emptyGlobs.length > 0 || graph.refusedFolder;
   const inPackage = ({ location }: esbuild.Message) => {
     const source = graph.sources.get(fileBehind(location?.file ?? "") ?? "");
     return source !== undefined && isInstalled(source);

@@ -9,6 +9,8 @@ export const BUNDLE_LIMITS = {
   /** Everything that is read to make one bundle, before it is shaken. */
   sourceBytes: 128 * MiB,
   files: 20_000,
+  /** The `./` and `../` in one file of a spawned plugin. */
+  pathSteps: 10_000,
   buildMs: 60_000,
   fetchMs: 300_000,
 } as const;

@@ -3,9 +3,9 @@
  * is handed its contents, so it opens no source itself.
  */
 import { isBuiltin } from "node:module";
-import { dirname, extname, relative } from "node:path";
+import { dirname, extname, join, relative } from "node:path";
 import type * as esbuild from "esbuild";
-import { isWithin } from "../base/paths.ts";
+import { isWithin, kindOnDisk, realPath } from "../base/paths.ts";
 import type { Judge, Take } from "./boundary.ts";
 import {
   type CompilerOptions,
@@ -16,6 +16,7 @@ import {
 import { decodeSource } from "./decode_source.ts";
 import * as generate from "./generated.ts";
 import { idOf, needsBundling } from "./installed.ts";
+import { listedFolders } from "./listed_folders.ts";
 import { isCode, isEsm, loaderFor, unsupported } from "./module_kind.ts";
 import { hasSideEffects, type Package } from "./package_files.ts";
 import { isPackageName } from "./package_specifier.ts";
@@ -41,6 +42,8 @@ export interface GraphOptions extends Surroundings {
   /** The files that `import("./folder/" + name)` reaches, which esbuild knows by their own names. */
   globbed: Set<string>;
   tree?: FromTree;
+  /** The folders of such imports must pass the boundary too, and not only the files in them. */
+  judgesFolders: boolean;
 }
 
 /** By these a package's code finds files or modules as it runs. */
@@ -61,6 +64,8 @@ export class ModuleGraph {
   readonly usersOfSdk = new Set<string>();
   /** The code would not behave as under Deno with its packages in the bundle. */
   needsTree = false;
+  /** A folder was kept from being listed, which rests on more than the observations. */
+  refusedFolder = false;
   /** The entry, if the PD's Deno will load it from the tree. */
   mainInTree?: string;
   readonly compilerOptions: CompilerOptions;
@@ -85,7 +90,12 @@ export class ModuleGraph {
   #setUp(build: esbuild.PluginBuild): void {
     const filter = /^/;
     build.onResolve({ filter }, (args) => reporting(() => this.#resolve(args)));
-    build.onLoad({ filter, namespace: "file" }, (args) => reporting(() => this.#load(args)));
+    build.onLoad({ filter, namespace: "file" }, (args) =>
+      reporting(async () => {
+        const loaded = await this.#load(args);
+        const errors = await this.#refuseListings(build, args.path, loaded);
+        return errors.length > 0 ? { errors } : loaded;
+      }));
     build.onLoad({ filter, namespace: GENERATED }, ({ pluginData: { contents, importer } }) => (
       { contents, pluginData: importer }
     ));
@@ -257,6 +267,24 @@ export class ModuleGraph {
     return { contents: prepare(text), loader, pluginData: source };
   }
 
+  /** A missing folder gets the same answer as one outside, as a link may lead to either. */
+  async #refuseListings(
+    build: esbuild.PluginBuild,
+    path: string,
+    { contents, loader, pluginData: source }: esbuild.OnLoadResult,
+  ): Promise<esbuild.PartialMessage[]> {
+    const { judgesFolders, judge } = this.#options;
+    if (!judgesFolders || !source || source.own || isInstalled(source)) return [];
+    const listings = await listedFolders(build, { path, contents: `${contents}`, loader: loader! });
+    return listings.flatMap(({ folder, location }) => {
+      const detail = folder && kindOnDisk(folder) === "folder"
+        ? judge({ path: join(realPath(folder), "*"), as: "listed" })
+        : new BundleError("import-boundary", "the computed import starts with no folder");
+      this.refusedFolder ||= detail !== undefined;
+      return detail ? { text: detail.message, detail, location } : [];
+    });
+  }
+
   #compilerOptionsOf(source: Source): CompilerOptions | undefined {
     if (source.own || isInstalled(source)) return;
     return compilerOptionsFor(this.#options.observer, dirname(source.path));
@@ -312,7 +340,8 @@ async function reporting<T>(
   try {
     return await step();
   } catch (error) {
-    const { message } = error as Error;
+    const { message, errors } = error as Error & Partial<esbuild.BuildFailure>;
+    if (errors) return { errors };
     const detail = error instanceof BundleError
       ? error
       : new BundleError("unreadable-import", message);

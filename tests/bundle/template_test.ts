@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { BUNDLE_LIMITS } from "../../composer/bundle/limits.ts";
 import { bundlePlugin } from "../../composer/bundle/template.ts";
 import { bulkhead } from "../support/cli.ts";
 import { runCases, systemFolder } from "../support/system.ts";
@@ -112,4 +113,49 @@ Deno.test("a customer's plugin is bundled within its own folder", async () => {
   }
   assert.equal((await attempt("tenants/a/host.ts", [folder])).ok, true);
   assert.equal((await attempt("tenants/a/neighbour.ts", [folder])).ok, false);
+});
+
+Deno.test("a customer's computed import has only folders inside the boundary listed", async () => {
+  using made = project({
+    "lib/words/en.js": 'export default "shared";',
+    "tenants/a/words/en.js": 'export default "own";',
+    "tenants/b/note.txt": "",
+    "private/note.txt": "",
+  });
+  made.link("tenants/a/there", "private");
+  made.link("tenants/a/nowhere", "absent");
+  const folder = made.join(".");
+  const template = { plugins: [`${folder}/tenants`], imports: [], forbidden: [] };
+  const attempt = (text, source = "lib") => {
+    made.write("tenants/a/plugin.ts", text);
+    const plan = { folder, file: `${folder}/system.yaml`, sources: [made.join(source)] };
+    return bundlePlugin("tenants/a/plugin.ts", plan, { name: "t", template });
+  };
+
+  const { bundle, message } = await attempt(`const name = ["en"][0];
+    console.log((await import(\`./words/\${name}.js\`)).default);
+    console.log((await import("../../lib/words/" + name + ".js")).default);`);
+  assert(bundle, message);
+  assert.equal((await run(bundle)).stdout, "own\nshared\n");
+
+  // No file matches any of these, so only the listing could tell one from another.
+  const starts = [
+    ...["../../private/", "../../absent/", "../b/", "../c/", "./there/", "./nowhere/"],
+    ...["./*/../../b/", `${"../".repeat(50)}${folder}/private/`],
+  ];
+  const hidden = [
+    'enum Up { one = "../", two = one + one }; import(Up.two + "private/" + x + ".none")',
+    'import(`${"."}${"\\x2e"}/b/${x}.none`)',
+    'require((null ?? "../b/") + x + ".none")',
+    'let twice; let twice; import("../c/" + x + ".none")',
+  ];
+  for (const text of [...starts.map((start) => `import("${start}" + x + ".none")`), ...hidden]) {
+    const { message = "it was bundled" } = await attempt(text);
+    assert.match(message, /plugin.ts:1:\d+: .*(only from its own folder|been declared)/, text);
+  }
+  const steps = (count) => attempt(`console.log("${"../".repeat(count)}")`);
+  assert.equal((await steps(BUNDLE_LIMITS.pathSteps)).ok, true);
+  assert.match((await steps(BUNDLE_LIMITS.pathSteps + 1)).message, /limit of 10000 steps/);
+  const { ok } = await attempt('import("../../" + x + ".none")', ".");
+  assert.equal(ok, false, "a source folder does not open the customers' folders in it");
 });
