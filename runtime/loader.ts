@@ -6,6 +6,7 @@ import process from "node:process";
 import type { ComposerMessage, Confinement } from "../schemas/control.ts";
 import type { ControlChannel } from "./wire/composer_link.ts";
 import { listenToComposer, tellComposer } from "./ipc.ts";
+import { keepGrantedFolders } from "./keep_granted_folders.ts";
 import { answerUmask, observeAccess } from "./observe.ts";
 import { Runtime } from "./runtime.ts";
 import { socketTransport } from "./wire/socket_transport.ts";
@@ -26,6 +27,7 @@ function start(confinement: Confinement): (message: ComposerMessage, handle?: un
   const control: ControlChannel = { send: tellComposer, receive: (listener) => deliver = listener };
   answerUmask(confinement.umask);
   answerAccess(confinement.uid);
+  keepGrantedFolders();
   observeAccess(control.send);
   new Runtime({
     control,

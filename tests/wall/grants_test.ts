@@ -69,6 +69,39 @@ Deno.test("what was granted keeps working", async (t) => {
   });
 });
 
+Deno.test("a folder that is itself the grant can be removed and made again", (t) =>
+  runCases(t, {
+    description: {
+      capabilities: { Some: { read: ["./out", "./kept"], write: ["./out", "./unread"] } },
+      pds: { app: { main: "./app.ts", capabilities: ["Some"] } },
+    },
+    files: { "out/deep/old": "", "unread/old": "", "kept/old": "" },
+  }, {
+    "through Deno": async () => {
+      await Deno.remove("out/", { recursive: true });
+      await Deno.mkdir("./out");
+      assert.deepEqual([...Deno.readDirSync("out")], []);
+      Deno.removeSync("out");
+      Deno.mkdirSync("out");
+      assert.throws(() => Deno.mkdirSync("out"), Deno.errors.AlreadyExists);
+    },
+    "through node:fs, and without read": async () => {
+      const fs = await import("node:fs");
+      fs.rmSync("out", { recursive: true, force: true });
+      fs.mkdirSync("out");
+      await fs.promises.rm("out", { recursive: true });
+      await fs.promises.mkdir("out");
+      await Deno.remove("unread", { recursive: true });
+      await Deno.mkdir("unread");
+      await Deno.writeTextFile("unread/old", "", { createNew: true });
+    },
+    "but not while it holds a file, or without the grant": async () => {
+      await Deno.writeTextFile("out/new", "");
+      await assert.rejects(Deno.remove("out"));
+      await assert.rejects(Deno.remove("kept", { recursive: true }), Deno.errors.NotCapable);
+    },
+  }));
+
 Deno.test("a PD with net: true keeps its Unix sockets", (t) =>
   runCases(t, {
     description: {
