@@ -4,7 +4,7 @@
  */
 import { type ChildProcess, spawn } from "node:child_process";
 import { createInterface } from "node:readline";
-import type { HostMessage, HostRequest } from "../schemas/host.ts";
+import { type HostMessage, type HostRequest, lineOf } from "../schemas/host.ts";
 import { deferred } from "../runtime/base/deferred.ts";
 import type { ControlChannel } from "../runtime/wire/composer_link.ts";
 import { socketTransport } from "../runtime/wire/socket_transport.ts";
@@ -82,7 +82,7 @@ export class ComposerProcess {
     const answer = deferred<unknown>();
     const id = this.#nextId++;
     this.#waiting.set(id, answer);
-    this.#child.stdin!.write(`${JSON.stringify({ ...request, id })}\n`);
+    this.#child.stdin!.write(lineOf({ ...request, id }));
     return answer.promise as Promise<Answer>;
   }
 

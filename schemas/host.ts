@@ -26,3 +26,10 @@ export type HostMessage =
   | { type: "failure"; id: number; message: string; diagnostics: unknown[] }
   /** As `--log-format json` prints it. */
   | { type: "event"; event: unknown };
+
+/** JSON leaves U+2028 and U+2029 as they are, and `readline` would end a line at either. */
+export function lineOf(message: HostRequest | HostMessage): string {
+  return `${
+    JSON.stringify(message).replaceAll("\u2028", "\\u2028").replaceAll("\u2029", "\\u2029")
+  }\n`;
+}

@@ -1,6 +1,6 @@
 import { createInterface } from "node:readline";
 import process from "node:process";
-import type { HostMessage, HostRequest } from "../../schemas/host.ts";
+import { type HostMessage, type HostRequest, lineOf } from "../../schemas/host.ts";
 import { UsageError } from "../base/errors.ts";
 import { EmbeddedSystem } from "../host/embedded_system.ts";
 import { CheckFailure } from "../supervisor/reloader.ts";
@@ -21,7 +21,7 @@ export default {
       send({ type: "event", event }, { vital: true });
     });
     const send = (message: HostMessage, options: { vital?: boolean; always?: boolean }): void =>
-      output.push(Deno.stdout, `${JSON.stringify(message)}\n`, options);
+      output.push(Deno.stdout, lineOf(message), options);
     const journal = new Journal();
     const event = (event: SystemEvent, wanted: boolean): void => {
       journal.add(event);

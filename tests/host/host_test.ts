@@ -128,3 +128,18 @@ for (const runtime of RUNTIMES) {
     await eventually(() => !pids.some(lives));
   });
 }
+
+Deno.test("a line separator of Unicode passes between an application and its composer", async () => {
+  await using app = await application("deno", {
+    "print.js": "console.log(Deno.args[0]);",
+    "app.mjs": `import { start } from "bulkhead/host";
+      const text = "a\\u2028null\\u2029b";
+      const { promise, resolve } = Promise.withResolvers();
+      const pds = { app: { embedded: true }, print: { main: "./print.js", args: [text] } };
+      await using host = await start({ version: 1, name: "t", pds }, {
+        onEvent: ({ event, line }) => event === "output" && resolve(line),
+      });
+      console.log(await promise === text);`,
+  });
+  assert.deepEqual(await app.result, { code: 0, output: "true\n" });
+});
