@@ -32,6 +32,7 @@ import type { Decoder } from "../wire/decoder.ts";
 import { Kind, Stage, TRACED } from "../wire/format.ts";
 import type { Transport } from "../wire/transport.ts";
 import type { DeadUses } from "./dead_uses.ts";
+import { DeathWatch } from "./death_watch.ts";
 import { Dependence } from "./dependence.ts";
 import { Hold, type HoldChannel } from "./hold.ts";
 import { Overflow } from "./overflow.ts";
@@ -44,10 +45,6 @@ import { withReferences } from "./with_references.ts";
 /** A node forgets who may reach a server whenever it loses that server's node, so a vouch is renewed. */
 const VOUCH_MS = 250;
 
-/** How long the composer's account of a death may lag behind the closing of the socket. */
-const REASON_MS = 1000;
-/** How long a dead server's socket must be silent for all that it wrote to have been read. */
-const LAST_WORDS_MS = 50;
 /** How long closing a session waits for the server's hooks. */
 const CLOSE_MS = 5000;
 const MAX_OUTLINES_BYTES = 1024 * 1024;
@@ -85,13 +82,12 @@ export class ServerConnection implements Peer, HoldChannel {
   readonly #needs: ConnectionNeeds;
   readonly #channel: Channel;
   readonly #overflow: Overflow;
+  readonly #death: DeathWatch;
   readonly #calls: PendingCalls;
   readonly #holds = new IdTable<Hold>();
   readonly #vouchedAt = new Map<number, number>();
   #nextSession = 1;
   #tickets = 0;
-  #reason: string | undefined;
-  #socketEnded = false;
 
   constructor(needs: ConnectionNeeds, peer: Peer, transport: Transport) {
     ({ serverId: this.serverId, name: this.name, process: this.process } = peer);
@@ -104,13 +100,14 @@ export class ServerConnection implements Peer, HoldChannel {
     this.dependence = new Dependence(needs.timers, (on) => {
       if (!this.error) needs.composer.note({ type: "depends", server: this.serverId, on });
     });
+    this.#death = new DeathWatch(needs.timers, {
+      reads: () => this.#channel.reads,
+      dead: (reason) => this.close(terminated(this.name, reason)),
+    });
     this.#channel = new Channel(transport, {
       frame: (kind, id, target, body) => this.#frame(kind, id, target, body),
       violation: (what) => this.close(terminated(this.name, `it sent ${what}`)),
-      end: () => {
-        this.#socketEnded = true;
-        this.#terminateAfter(this.#reason === undefined ? REASON_MS : 0);
-      },
+      end: () => this.#death.socketEnded(),
     });
     if (needs.endsByItself) transport.unref?.();
     this.#overflow = new Overflow(this.#channel, needs.timers);
@@ -278,9 +275,7 @@ export class ServerConnection implements Peer, HoldChannel {
 
   /** The composer says that the server's process has ended. */
   gone(reason: string): void {
-    this.#reason = reason;
-    if (this.#socketEnded) this.#terminateAfter(0);
-    else this.#terminateWhenSilent(-1);
+    if (!this.error) this.#death.processEnded(reason);
   }
 
   close(error: CallError, { unstarted = false } = {}): void {
@@ -298,22 +293,6 @@ export class ServerConnection implements Peer, HoldChannel {
         copyOf(error, { unstarted: unstarted && !call.answered && !call.backlog }),
       );
     }
-  }
-
-  #terminateAfter(ms: number): void {
-    const terminate = (): void =>
-      this.close(terminated(this.name, this.#reason ?? "it closed its channel"));
-    if (ms === 0) terminate();
-    else this.#needs.timers.after(ms, terminate);
-  }
-
-  /** A timer may fire before a busy PD has looked at its sockets, so it takes two in a row. */
-  #terminateWhenSilent(reads: number): void {
-    if (this.error) return;
-    this.#needs.timers.after(LAST_WORDS_MS, () => {
-      if (reads === this.#channel.reads) this.#terminateAfter(0);
-      else this.#terminateWhenSilent(this.#channel.reads);
-    });
   }
 
   #admit(options: Patience | undefined): void {
