@@ -4,5 +4,3 @@
  */
 export { start } from "./start.ts";
 export { StartError } from "./start_error.ts";
-
-export type { Diagnostic, Host, HostEvent, HostOptions, PdStatus } from "./types.ts";

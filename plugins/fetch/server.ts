@@ -3,7 +3,7 @@ import { defineServer } from "bulkhead";
 import { admit } from "./admit.ts";
 import { config, ungrantedHosts } from "./config.ts";
 import { Exchanges } from "./exchange.ts";
-import { fetch, Upload } from "./mod.ts";
+import { fetch, Upload } from "./protocol.ts";
 import { UploadedBody } from "./upload.ts";
 
 export default defineServer({

@@ -1,5 +1,5 @@
 import { CallError, type Implementation } from "bulkhead";
-import type { Upload } from "./mod.ts";
+import type { Upload } from "./protocol.ts";
 
 /** A request's body as its client sends it. It holds one part, until the socket has taken that. */
 export class UploadedBody implements Implementation<typeof Upload> {

@@ -10,19 +10,11 @@ export { defineResource } from "./define_resource.ts";
 export { defineServer } from "./define_server.ts";
 export { rdeOf, sessionOf } from "./reference_schemas.ts";
 
-export type {
-  CallOptions,
-  ConnectOptions,
-  Directory,
-  DirectoryEntry,
-  Handle,
-  Rde,
-  Stub,
-} from "./client.ts";
+export type { CallOptions, Directory, DirectoryEntry, Handle, Rde, Stub } from "./client.ts";
 export type { Protocol } from "./define_protocol.ts";
 export type { ResourceType } from "./define_resource.ts";
 export type { ConfigContext, ConfigProblem } from "./plugin.ts";
 export type { CheckRequest, Verdict } from "./policy.ts";
 export type { Call, Client, Implementation, Server, Session, Space } from "./server.ts";
-export type { Child, Spawn, SpawnOptions } from "./spawn.ts";
-export type { RequestSpan, Tracing } from "./tracing.ts";
+export type { Spawn } from "./spawn.ts";
+export type { RequestSpan } from "./tracing.ts";

@@ -1,6 +1,6 @@
 /** Single exchanges through a `std:fetch` server, on one session that is opened when first needed. */
 import type { CallError, Rde, Stub } from "bulkhead";
-import type { fetch as protocol } from "../mod.ts";
+import type { fetch as protocol } from "../protocol.ts";
 import type { Outgoing } from "./outgoing.ts";
 
 type Session = Stub<typeof protocol>;

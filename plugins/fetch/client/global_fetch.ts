@@ -3,7 +3,7 @@
  * server judges each request, those that follow a redirect included.
  */
 import type { Directory } from "bulkhead";
-import { fetch as protocol } from "../mod.ts";
+import { fetch as protocol } from "../protocol.ts";
 import { FetchedResponse } from "./fetched_response.ts";
 import { GatewayClient, type Incoming } from "./gateway_client.ts";
 import { type Outgoing, outgoing, redirected } from "./outgoing.ts";
