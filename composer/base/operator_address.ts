@@ -8,16 +8,22 @@ export function operatorFolder(): string {
   return `/tmp/bulkhead-${Deno.uid()}`;
 }
 
-export async function operatorAddress(
-  file: string,
-  node?: string,
-): Promise<{ socket: string; lock: string }> {
+/** Another user could have made it first, to stand in for the sockets in it. */
+export function makeOperatorFolder(): string {
   const folder = operatorFolder();
   Deno.mkdirSync(folder, { recursive: true, mode: 0o700 });
   const { isDirectory, uid, mode } = Deno.lstatSync(folder);
   if (!isDirectory || uid !== Deno.uid() || (mode! & 0o077) !== 0) {
     throw new Failure(`${folder} must be a folder that only you can open; remove it and try again`);
   }
+  return folder;
+}
+
+export async function operatorAddress(
+  file: string,
+  node?: string,
+): Promise<{ socket: string; lock: string }> {
+  const folder = makeOperatorFolder();
   const name = await systemKey(realPath(resolve(file)), node);
   return { socket: join(folder, `${name}.sock`), lock: join(folder, `${name}.lock`) };
 }

@@ -6,7 +6,7 @@ import process from "node:process";
 import { LIMITS } from "../../../schemas/limits.ts";
 import { remove } from "../../base/cache_files.ts";
 import { Failure } from "../../base/errors.ts";
-import { operatorFolder } from "../../base/operator_address.ts";
+import { makeOperatorFolder, operatorFolder } from "../../base/operator_address.ts";
 import { overlap, realPath } from "../../base/paths.ts";
 import { ownFile } from "../../base/root.ts";
 import type { ChannelEnd, Child, DenoProgram, ProcessLauncher, Status } from "../launcher.ts";
@@ -124,8 +124,7 @@ function sendEnd(end: ChannelEnd, send: (handle: SendHandle, sent: () => void) =
 /** The address lies in a folder that only this user can open, and goes before this returns. */
 async function channel(): Promise<[ChannelEnd, ChannelEnd]> {
   const { createServer, Socket } = process.getBuiltinModule("node:net");
-  Deno.mkdirSync(operatorFolder(), { recursive: true, mode: 0o700 });
-  const folder = Deno.makeTempDirSync({ dir: operatorFolder() });
+  const folder = Deno.makeTempDirSync({ dir: makeOperatorFolder() });
   const path = join(folder, "channel");
   const server = createServer({ pauseOnConnect: true });
   try {
