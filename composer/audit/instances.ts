@@ -3,7 +3,7 @@ import type { Identity } from "../../schemas/policy.ts";
 import { NO_BUNDLE, NO_MANIFEST, type PdPlan, type Plan, type ServerPlan } from "../plan/plan.ts";
 
 /** The name of the server that stands for every plugin that a template's instances may run. */
-export function instanceServer(template: string): string {
+function instanceServer(template: string): string {
   return `${template}@*`;
 }
 

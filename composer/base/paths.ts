@@ -1,6 +1,9 @@
 /** Questions about absolute, normalised paths. */
 import { basename, dirname, isAbsolute, join, relative } from "node:path";
 
+/** As many as Linux follows for one path. */
+export const MAX_LINKS = 40;
+
 /** Whether `path` is `folder` or lies in it. */
 export function isWithin(path: string, folder: string): boolean {
   return path === folder || path.startsWith(folder === "/" ? folder : `${folder}/`);
@@ -32,6 +35,42 @@ export function realPath(path: string): string {
     }
   }
   return path;
+}
+
+/** Where each link on the way to `path` really is, and last where `path` leads. */
+export function placesOnTheWay(path: string): string[] {
+  const links: string[] = [];
+  const names = path.split("/");
+  let reached = "/";
+  while (names.length > 0) {
+    const next = join(reached, names.shift()!);
+    const target = links.length < MAX_LINKS ? linkAt(next) : undefined;
+    if (target === undefined) reached = next;
+    else {
+      links.push(next);
+      names.unshift(...target.split("/"));
+      if (isAbsolute(target)) reached = "/";
+    }
+  }
+  return [...links, reached];
+}
+
+/** The target of the link at `path`, if a link is there. */
+export function linkAt(path: string): string | undefined {
+  try {
+    return Deno.readLinkSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+/** What is at `path` itself. A link counts even if it leads nowhere. */
+export function entryAt(path: string): Deno.FileInfo | undefined {
+  try {
+    return Deno.lstatSync(path);
+  } catch {
+    return undefined;
+  }
 }
 
 /** Unlike `kindOnDisk`, it counts a device, a pipe and a socket. */

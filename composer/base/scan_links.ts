@@ -1,6 +1,6 @@
 /** Finds the symbolic links in granted folders. Deno checks a path as written, and follows them. */
 import { dirname, join, resolve } from "node:path";
-import { isWithin, isWithinAny, kindOnDisk, realPath } from "./paths.ts";
+import { isWithin, isWithinAny, kindOnDisk, MAX_LINKS, realPath } from "./paths.ts";
 
 export const SCAN_LIMITS = { entriesPerGrant: 50_000, entries: 500_000 } as const;
 
@@ -57,7 +57,7 @@ function scanOne(path: string, budget: number): LinkScan & { seen: number } {
 /** A link whose target does not exist yet still leads there: writing through it makes the file. */
 function targetOf(path: string): string {
   let target = realPath(path);
-  for (let hops = 0; hops < 40; hops++) {
+  for (let hops = 0; hops < MAX_LINKS; hops++) {
     try {
       target = realPath(resolve(dirname(target), Deno.readLinkSync(target)));
     } catch {

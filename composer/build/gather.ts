@@ -1,9 +1,8 @@
 /** Works out what a build holds, from what the bundler looked at while the system was checked. */
 import { basename, dirname, join, relative } from "node:path";
 import { Failure } from "../base/errors.ts";
-import { isWithin, isWithinAny, kindOnDisk, realPath, upwardFrom } from "../base/paths.ts";
+import { isWithin, isWithinAny, kindOnDisk, linkAt, realPath, upwardFrom } from "../base/paths.ts";
 import { ownFile, ROOT } from "../base/root.ts";
-import { linkAt } from "../bundle/build_folder.ts";
 import { fetchKeyOf } from "../bundle/boundary.ts";
 import type { Made } from "../bundle/bundle.ts";
 import { isOwn } from "../bundle/own_files.ts";

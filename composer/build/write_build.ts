@@ -5,11 +5,10 @@
 import { dirname, join } from "node:path";
 import { digest } from "../base/digest.ts";
 import { Failure } from "../base/errors.ts";
-import { isWithin, kindOnDisk, realPath, upwardFrom } from "../base/paths.ts";
+import { entryAt, isWithin, kindOnDisk, linkAt, realPath, upwardFrom } from "../base/paths.ts";
 import {
   FORMAT_VERSION,
   formatManifest,
-  linkAt,
   MANIFEST,
   type Manifest,
   readManifest,
@@ -93,14 +92,14 @@ async function refuseForeign(out: string, { files, links }: Manifest, before: Wr
   const folders = new Set<string>();
   for (const path of [...Object.keys(files), ...Object.keys(links)]) {
     for (let at = dirname(path); at !== "."; at = dirname(at)) folders.add(at);
-    if (isOurs(path) || !exists(join(out, path))) continue;
+    if (isOurs(path) || !entryAt(join(out, path))) continue;
     const isSame = Object.hasOwn(links, path)
       ? linkAt(join(out, path)) === links[path]
       : await hashAt(join(out, path)) === files[path];
     if (!isSame && !isBelowOurLink(path, before)) throw refuse(path);
   }
   for (const path of folders) {
-    const info = exists(join(out, path));
+    const info = entryAt(join(out, path));
     if (info && !info.isDirectory && !isOurs(path) && !isBelowOurLink(path, before)) {
       throw refuse(path);
     }
@@ -136,19 +135,11 @@ function replace(path: string, make: (draft: string) => void): void {
     make(draft);
     Deno.renameSync(draft, path);
   } catch (error) {
-    if (exists(draft)) Deno.removeSync(draft);
+    if (entryAt(draft)) Deno.removeSync(draft);
     throw new Failure(`cannot write ${path}: ${(error as Error).message}`);
   }
 }
 
 async function hashAt(path: string): Promise<string | undefined> {
-  return exists(path)?.isFile ? await digest(Deno.readFileSync(path)) : undefined;
-}
-
-function exists(path: string): Deno.FileInfo | undefined {
-  try {
-    return Deno.lstatSync(path);
-  } catch {
-    return undefined;
-  }
+  return entryAt(path)?.isFile ? await digest(Deno.readFileSync(path)) : undefined;
 }

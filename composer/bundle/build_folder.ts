@@ -5,7 +5,7 @@
  */
 import { isAbsolute, join, normalize } from "node:path";
 import { digest } from "../base/digest.ts";
-import { kindOnDisk, realPath, upwardFrom } from "../base/paths.ts";
+import { kindOnDisk, linkAt, realPath, upwardFrom } from "../base/paths.ts";
 import type { BuildPlan, FetchedGraph } from "../plan/plan.ts";
 import { stampOf } from "./observations.ts";
 import { BundleError } from "./problem.ts";
@@ -102,14 +102,6 @@ async function verify(root: string, { files, links, open }: Manifest): Promise<v
     if (linkAt(join(root, path)) !== target) throw damaged(`${path} is not a link to ${target}`);
   }
   if (JSON.stringify(verified) !== JSON.stringify(known)) await storeRecipe(key, verified);
-}
-
-export function linkAt(path: string): string | undefined {
-  try {
-    return Deno.readLinkSync(path);
-  } catch {
-    return undefined;
-  }
 }
 
 function isInside(path: string): boolean {

@@ -2,10 +2,8 @@
  * Notices changes to a set of files. It watches the folders above them, since an editor may replace
  * a file instead of writing to it, and git may replace a whole folder.
  */
-import { dirname, join, resolve } from "node:path";
-import { isWithin, nearestFolder, upwardFrom } from "../base/paths.ts";
-
-const MAX_LINKS = 40;
+import { dirname } from "node:path";
+import { isWithin, nearestFolder, placesOnTheWay, upwardFrom } from "../base/paths.ts";
 
 interface WatchListener {
   /** `known` is false for a mere neighbour of the files. */
@@ -31,7 +29,8 @@ export class FileWatch {
   add(files: string[]): boolean {
     if (this.#closed) return false;
     const before = this.#known.size + this.#watchers.size;
-    for (const file of files.flatMap(withLinks)) {
+    // To point a link elsewhere is an edit too.
+    for (const file of files.flatMap(placesOnTheWay)) {
       this.#files.add(file);
       for (const path of upwardFrom(file)) this.#known.add(path);
     }
@@ -67,31 +66,5 @@ export class FileWatch {
       watcher?.close();
       this.#watchers.delete(folder);
     }
-  }
-}
-
-/** Where a path leads, and each link on the way, since pointing one elsewhere is an edit too. */
-function withLinks(path: string): string[] {
-  const links: string[] = [];
-  const parts = path.split("/");
-  let reached = "/";
-  while (parts.length > 0) {
-    const next = join(reached, parts.shift()!);
-    const target = links.length < MAX_LINKS ? linkTarget(next) : undefined;
-    if (target === undefined) reached = next;
-    else {
-      links.push(next);
-      parts.unshift(...resolve(reached, target).split("/"));
-      reached = "/";
-    }
-  }
-  return [...links, reached];
-}
-
-function linkTarget(path: string): string | undefined {
-  try {
-    return Deno.readLinkSync(path);
-  } catch {
-    return undefined;
   }
 }

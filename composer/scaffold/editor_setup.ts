@@ -3,10 +3,10 @@ import { join, relative } from "node:path";
 import { pathToFileURL } from "node:url";
 import metadata from "../../package.json" with { type: "json" };
 import { LIBRARIES } from "../base/libraries.ts";
-import { isWithin, upwardFrom } from "../base/paths.ts";
+import { entryAt, isWithin, upwardFrom } from "../base/paths.ts";
 import { readText } from "../description/read_text.ts";
 import { ROOT } from "../base/root.ts";
-import { exists, type NewFiles } from "./new_files.ts";
+import type { NewFiles } from "./new_files.ts";
 
 /** Deno refuses TypeScript under `node_modules`, but judges by the path as it is written. */
 const LINK = ".bulkhead";
@@ -32,7 +32,7 @@ export function editorSetup(folder: string): EditorSetup {
   if (!existing) files.set(join(folder, "deno.json"), asJson(config));
   files.set(join(folder, ".vscode/settings.json"), asJson({ "deno.enable": true }));
   return {
-    files: new Map([...files].filter(([file]) => !exists(file))),
+    files: new Map([...files].filter(([file]) => !entryAt(file))),
     schema: `${home}/schemas/system.schema.json`,
     missing: existing && !mapsBulkhead(existing) ? { file: existing, config } : undefined,
   };
@@ -66,7 +66,7 @@ function denoConfig(home: string, linked: boolean): object {
 /** If one repository or npm project holds both, a relative path works in every copy of it. */
 function shareProject(folder: string): boolean {
   return upwardFrom(folder).some((above) =>
-    isWithin(ROOT, above) && [".git", "package.json"].some((name) => exists(join(above, name)))
+    isWithin(ROOT, above) && [".git", "package.json"].some((name) => entryAt(join(above, name)))
   );
 }
 
@@ -76,7 +76,7 @@ function asSpecifier(path: string): string {
 }
 
 function denoConfigIn(folder: string): string | undefined {
-  return ["deno.json", "deno.jsonc"].map((name) => join(folder, name)).find(exists);
+  return ["deno.json", "deno.jsonc"].map((name) => join(folder, name)).find(entryAt);
 }
 
 function mapsBulkhead(file: string): boolean {

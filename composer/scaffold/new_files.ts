@@ -1,6 +1,6 @@
 /** Makes a set of files: all of them or none, and never over anything that exists. */
 import { dirname } from "node:path";
-import { displayPath, upwardFrom } from "../base/paths.ts";
+import { displayPath, entryAt, upwardFrom } from "../base/paths.ts";
 import { Failure } from "../base/errors.ts";
 
 /** By absolute path: a file's text, or where a symbolic link leads. */
@@ -8,7 +8,8 @@ export type NewFiles = Map<string, string | { link: string }>;
 
 /** If `finish` throws, the files are taken away again. */
 export function createFiles(files: NewFiles, finish?: () => void): void {
-  const taken = [...files.keys()].filter(exists).map((path) => displayPath(path));
+  // Writing through a link that leads nowhere would make its target.
+  const taken = [...files.keys()].filter(entryAt).map((path) => displayPath(path));
   if (taken.length > 0) {
     const verb = taken.length === 1 ? "exists" : "exist";
     throw new Failure(`${taken.join(", ")} already ${verb}, so nothing was changed`);
@@ -17,7 +18,7 @@ export function createFiles(files: NewFiles, finish?: () => void): void {
   try {
     for (const [path, content] of files) {
       for (const folder of [...upwardFrom(dirname(path))].reverse()) {
-        if (exists(folder)) continue;
+        if (entryAt(folder)) continue;
         Deno.mkdirSync(folder);
         made.push(folder);
       }
@@ -31,15 +32,5 @@ export function createFiles(files: NewFiles, finish?: () => void): void {
   } catch (error) {
     for (const path of made.reverse()) Deno.removeSync(path);
     throw new Failure(`nothing was changed: ${(error as Error).message}`);
-  }
-}
-
-/** A link counts even if it leads nowhere, since writing through it would make its target. */
-export function exists(path: string): boolean {
-  try {
-    Deno.lstatSync(path);
-    return true;
-  } catch {
-    return false;
   }
 }

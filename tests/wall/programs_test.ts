@@ -62,3 +62,12 @@ wallTest("a link that a PD put in a library's place opens nothing to check", asy
     assert.match(output, /: it was refused/, `${writer} writes there: ${output}`);
   }
 });
+
+wallTest("links that branch without end do not hang a PD's start", async () => {
+  using dir = folder({ "out/.keep": "", "app.js": 'console.log("ran");' });
+  for (let n = 0; n < 36; n++) {
+    Deno.symlinkSync(n < 35 ? `${n + 1}/${n + 1}` : ".", dir.join(`out/${n}`));
+  }
+  const args = ["run", "--write", "out", "--native", "./out/0/lib.so", "app.js"];
+  assert.equal((await bulkhead(args, { cwd: dir.path })).stdout, "ran\n");
+});

@@ -1,6 +1,6 @@
 /** What the kernel needs in order to hold a PD with `exec` or `native` to its exact grants. */
 import { findProgram } from "../../base/find_program.ts";
-import { isWithin, kindOnDisk, looksLikeFile } from "../../base/paths.ts";
+import { entryAt, isWithin, kindOnDisk, looksLikeFile } from "../../base/paths.ts";
 import type { Finding } from "../../description/finding.ts";
 import type { Built } from "../build_plugins.ts";
 import { isFileGrant, type Subject } from "../subject.ts";
@@ -61,7 +61,7 @@ export function* missingFiles({ description, grantsOf, quote }: Subject): Iterab
     if (!native || grants.some(({ kind }) => kind === "run" || kind === "ffi")) continue;
     const files = grants.filter(isFileGrant);
     for (const { kind, path, at } of files) {
-      if (kindOnDisk(path) || !looksLikeFile(path) || isThere(path) || reported.has(at)) continue;
+      if (entryAt(path) || !looksLikeFile(path) || reported.has(at)) continue;
       const covered = files.some((other) =>
         other.kind === kind && other.path !== path && isWithin(path, other.path)
       );
@@ -77,14 +77,5 @@ export function* missingFiles({ description, grantsOf, quote }: Subject): Iterab
         at,
       };
     }
-  }
-}
-
-/** Also a device, a socket or a link that leads nowhere. */
-function isThere(path: string): boolean {
-  try {
-    return Boolean(Deno.lstatSync(path));
-  } catch {
-    return false;
   }
 }

@@ -1,6 +1,5 @@
 /** A PD's own variables, and the files that secrets are read from. */
-import { join } from "node:path";
-import { isWithin, realPath, upwardFrom } from "../../base/paths.ts";
+import { isWithin, placesOnTheWay } from "../../base/paths.ts";
 import type { Finding } from "../../description/finding.ts";
 import { nodesOf } from "../../description/placement.ts";
 import { isReservedVariable } from "../../plan/env_grants.ts";
@@ -45,7 +44,7 @@ export function* writableSecrets(subject: Subject): Iterable<Finding> {
     })
   );
   for (const { files, at, what } of named) {
-    const places = files.flatMap((file) => placesOnTheWay(file));
+    const places = files.flatMap(placesOnTheWay);
     const writer = writable.find(({ top }) => places.some((place) => isWithin(place, top)));
     if (!writer) continue;
     yield {
@@ -54,26 +53,5 @@ export function* writableSecrets(subject: Subject): Iterable<Finding> {
       hint: "keep the file outside every folder that a PD can write",
       at,
     };
-  }
-}
-
-const MOST_LINKS = 40;
-
-/** Where the file really is, and where each link really is that leads to it. */
-function placesOnTheWay(path: string, followed = 0): string[] {
-  for (const step of [...upwardFrom(path)].reverse()) {
-    const target = followed < MOST_LINKS && linkTarget(step);
-    if (!target) continue;
-    const next = join(target.startsWith("/") ? "/" : join(step, ".."), target);
-    return [step, ...placesOnTheWay(join(next, path.slice(step.length)), followed + 1)];
-  }
-  return [realPath(path)];
-}
-
-function linkTarget(path: string): string | undefined {
-  try {
-    return Deno.readLinkSync(path);
-  } catch {
-    return undefined;
   }
 }

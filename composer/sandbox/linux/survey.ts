@@ -4,7 +4,14 @@
  */
 import { dirname, join } from "node:path";
 import { Failure } from "../../base/errors.ts";
-import { isWithin, kindOnDisk, looksLikeFile, nearestFolder } from "../../base/paths.ts";
+import {
+  isWithin,
+  kindOnDisk,
+  linkAt,
+  looksLikeFile,
+  MAX_LINKS,
+  nearestFolder,
+} from "../../base/paths.ts";
 import { findProgram } from "../../base/find_program.ts";
 import { runsNativeCode } from "../../plan/plan.ts";
 import { grantedVariables } from "../environment.ts";
@@ -19,7 +26,6 @@ const SYSTEM_PROGRAMS = ["", "/usr", "/usr/local"]
   .concat("/usr/share");
 /** These name something else in each process: here, the composer's own terminal or memory. */
 const OF_THE_CALLER = /^\/(dev\/(std(in|out|err)|fd)|proc\/(thread-)?self)(\/|$)/;
-const MAX_LINKS = 40;
 
 /** `exact` tells whether the readable paths are no wider than the grants. */
 export function survey(
@@ -77,7 +83,11 @@ export function survey(
 }
 
 /** `path` with links resolved, unless one leads out of a folder where native code may have put it. */
-function follow(path: string, untrusted: string[], budget = MAX_LINKS): string | undefined {
+function follow(
+  path: string,
+  untrusted: string[],
+  budget = { links: MAX_LINKS },
+): string | undefined {
   if (untrusted.length === 0 && kindOnDisk(path)) return Deno.realPathSync(path);
   let at = "/";
   for (const name of path.split("/")) {
@@ -87,9 +97,10 @@ function follow(path: string, untrusted: string[], budget = MAX_LINKS): string |
       at = next;
       continue;
     }
-    if (budget === 0) return undefined;
+    // One count serves all depths, or links that each name two others would take forever.
+    if (budget.links-- === 0) return undefined;
     const whole = target.startsWith("/") ? target : `${at}/${target}`;
-    const real = follow(whole, untrusted, budget - 1);
+    const real = follow(whole, untrusted, budget);
     if (!real || untrusted.some((top) => isWithin(at, top) && !isWithin(real, top))) {
       return undefined;
     }
@@ -104,14 +115,6 @@ function isDevice(path: string): boolean {
     return Boolean(isCharDevice || isBlockDevice);
   } catch {
     return false;
-  }
-}
-
-function linkAt(path: string): string | undefined {
-  try {
-    return Deno.readLinkSync(path);
-  } catch {
-    return undefined;
   }
 }
 
