@@ -23,7 +23,13 @@ const texts = list(text).prefault([]);
 
 const oneOrMore = (what: string) =>
   z.union(
-    [text.transform((one) => [one]), z.array(text).min(1, { error: "a list with an entry" })],
+    [
+      text.transform((one) => [one]),
+      // `min` would also look at the `length` of a mapping, and can throw there.
+      z.array(text).refine(({ length }) => length > 0, "a list with an entry").meta({
+        minItems: 1,
+      }),
+    ],
     {
       error: `${what}, or a list of them`,
     },

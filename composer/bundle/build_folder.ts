@@ -43,7 +43,7 @@ export async function readManifest(root: string): Promise<Manifest> {
     throw damaged(`${MANIFEST} cannot be read: ${cause}`);
   }
   const { checksum, ...manifest } = parsed;
-  if (manifest.version > FORMAT_VERSION) {
+  if (Number.isInteger(manifest.version) && manifest.version > FORMAT_VERSION) {
     throw new BundleError(
       "newer-build",
       `the build has format version ${manifest.version}, and this Bulkhead reads only up to ` +
@@ -52,12 +52,27 @@ export async function readManifest(root: string): Promise<Manifest> {
     );
   }
   if (checksum !== await digest(JSON.stringify(manifest))) throw damaged(`${MANIFEST} has changed`);
+  if (!isWhole(manifest)) throw damaged(`${MANIFEST} is not what a build writes`);
   const { description, files, links, fetched } = manifest;
   const roots = Object.values(fetched).flatMap(({ all }) => all.map(({ root }) => root));
   if (![description, ...Object.keys(files), ...Object.keys(links), ...roots].every(isInside)) {
     throw damaged(`${MANIFEST} names a path outside the build`);
   }
   return manifest;
+}
+
+function isWhole({ version, description, files, links, open, fetched }: Manifest): boolean {
+  const isText = (value: unknown): boolean => typeof value === "string";
+  const holds = (values: unknown, fits: (value: never) => boolean): boolean =>
+    typeof values === "object" && values !== null && (Object.values(values) as never[]).every(fits);
+  const lists = (values: unknown, fits: (value: never) => boolean): boolean =>
+    Array.isArray(values) && holds(values, fits);
+  const isPackage = (found?: FetchedGraph["all"][number]): boolean =>
+    lists([found?.name, found?.version, found?.root], isText) && lists(found?.dependencies, isText);
+  const isGraph = (graph?: FetchedGraph): boolean =>
+    holds(graph?.requested, isText) && lists(graph?.all, isPackage);
+  return version === FORMAT_VERSION && isText(description) && holds(files, isText) &&
+    holds(links, isText) && lists(open, isText) && holds(fetched, isGraph);
 }
 
 /** The description of the build at `path`, or else `path` itself. */

@@ -41,9 +41,13 @@ export function hasSideEffects(
 ): boolean {
   if (!Array.isArray(sideEffects)) return sideEffects !== false;
   return sideEffects.some((pattern) => {
-    // Matching can take exponential time in the number of wildcards and braces.
-    if (typeof pattern !== "string" || !/^[^*{(]*(\*+[^*{(]*){0,3}$/.test(pattern)) return true;
+    if (typeof pattern !== "string" || !isCheap(pattern)) return true;
     const name = pattern.includes("/") ? relative(root, path) : basename(path);
     return matchesGlob(name, pattern.replace(/^\.\//, ""));
   });
+}
+
+/** Matching can take exponential time in the number of wildcards and braces. */
+function isCheap(pattern: string): boolean {
+  return pattern.length <= 256 && !/[{(]/.test(pattern) && pattern.split(/\*+/).length <= 4;
 }

@@ -13,7 +13,8 @@ export function readFailure(text: string, { files }: Bundle): DescribeFailure {
   const [message, ...frames] = text.split(/\n +at /);
   const byUrl = new Map(files.map((file) => [pathToFileURL(file).href, file]));
   for (const frame of frames) {
-    const [, url, line, column] = /(file:\S+):(\d{1,9}):(\d{1,9})\)?$/.exec(frame) ?? [];
+    const place = frame.split(/\s/).at(-1)!;
+    const [, url, line, column] = /^\(?(file:.+):(\d{1,9}):(\d{1,9})\)?$/.exec(place) ?? [];
     const file = byUrl.get(url);
     if (file) return { message, origin: { file, line: Number(line), column: Number(column) } };
   }

@@ -9,7 +9,7 @@ import type { ModelState } from "../model/model_state.ts";
 
 const MAX_CSV_BYTES = 256 * 1024 * 1024;
 /** A line that no description has: cells with no colon or comment, of which one is NODE_TYPE. */
-const HEADER = /^(?=[^:#\n]*$)(?=.*[,;\t|]).*NODE[ _]TYPE/im;
+const HEADER = /^(?=[^:#\n\u2028\u2029]*$)(?=.*[,;\t|]).*NODE[ _]TYPE/im;
 
 /**
  * The model state in a CSV, or else that of the running system which the file describes. Warns on

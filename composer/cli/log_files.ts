@@ -6,7 +6,12 @@ import { isAbsolute, join } from "node:path";
 import { Failure } from "../base/errors.ts";
 import { systemKey } from "../base/operator_address.ts";
 import { kindOnDisk } from "../base/paths.ts";
-import { chooseSystem, type SystemNames, type Target } from "../supervisor/running_systems.ts";
+import {
+  chooseSystem,
+  hasNames,
+  type SystemNames,
+  type Target,
+} from "../supervisor/running_systems.ts";
 import type { LogStore } from "./journal.ts";
 
 const FORMAT = "bulkhead-log";
@@ -117,7 +122,8 @@ function readHeader(path: string): Header | undefined {
     const bytes = new Uint8Array(HEADER_BYTES);
     const [line] = new TextDecoder().decode(bytes.subarray(0, file.readSync(bytes)!)).split("\n");
     const header = JSON.parse(line);
-    return header.format === FORMAT ? header : undefined;
+    const isWhole = hasNames(header) && Number.isInteger(header.version);
+    return header.format === FORMAT && isWhole ? header : undefined;
   } catch {
     return undefined;
   }

@@ -30,14 +30,11 @@ export default {
       : [first, second];
     const [tail, since] = [tailOf(args), sinceOf(args)];
     let isMentioned = false;
+    const options = { pd, json: args.has("json") };
     const show = (line: string): string | undefined => {
-      const entry = parseEntry(line);
-      if (!entry || pd !== undefined && !concerns(entry, pd)) return;
-      isMentioned = true;
-      if (entry.time < since) return;
-      if (args.has("json")) return jsonLine(entry).text;
-      const text = textLine(entry)?.text;
-      return text && `${new Date(entry.time).toISOString()} ${text}`;
+      const shown = showLine(line, options);
+      isMentioned ||= shown !== undefined;
+      return shown && shown.time >= since ? shown.text : undefined;
     };
 
     const lines = linesOf(targetOf(args, system), args.has("follow"));
@@ -71,11 +68,18 @@ async function* linesOf(system: Target, lasting: boolean): AsyncGenerator<string
   }
 }
 
-/** A full disk may have left a part of a line. */
-function parseEntry(line: string): LogEntry | undefined {
+/** Gives nothing for a line about another PD, or one that is damaged, as by a full disk. */
+export function showLine(
+  line: string,
+  { pd, json }: { pd?: string; json: boolean },
+): { time: number; text?: string } | undefined {
   try {
-    const entry = JSON.parse(line);
-    return typeof entry.time === "number" ? entry : undefined;
+    const entry: LogEntry = JSON.parse(line);
+    const { time } = entry;
+    if (typeof time !== "number" || pd !== undefined && !concerns(entry, pd)) return;
+    if (json) return { time, text: jsonLine(entry).text };
+    const text = textLine(entry)?.text.split("\n").map(printable).join("\n");
+    return { time, text: text && `${new Date(time).toISOString()} ${text}` };
   } catch {
     return undefined;
   }

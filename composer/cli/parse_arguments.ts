@@ -4,6 +4,9 @@ import { kindOnDisk } from "../base/paths.ts";
 import { descriptionAt } from "../bundle/build_folder.ts";
 import { type Arguments, type Command, DEFAULT_FILE, type Flag } from "./command.ts";
 
+/** A negative number is an argument, though it is read as one short option per character. */
+const NEGATIVE = /^-\d/;
+
 /** Reads a command's words against its usage and flags. Throws a `UsageError` if they do not fit. */
 export function parseArguments(command: Command, words: string[]): Arguments {
   const flags = new Map(Object.entries(command.flags ?? {}));
@@ -14,8 +17,7 @@ export function parseArguments(command: Command, words: string[]): Arguments {
   for (const token of tokensOf(command, own)) {
     if (token.kind === "positional") positionals.push(token.value);
     if (token.kind !== "option") continue;
-    // A negative number is an argument, though it is read as one short option per character.
-    if (/^-\d/.test(words[token.index])) {
+    if (NEGATIVE.test(words[token.index])) {
       if (token.index !== lastNumber) positionals.push(words[lastNumber = token.index]);
       continue;
     }
@@ -46,7 +48,9 @@ export function parseArguments(command: Command, words: string[]): Arguments {
 /** The words that are Bulkhead's to read. */
 export function ownWords(command: Command, words: string[]): string[] {
   if (!command.restIsOperands) return words;
-  return words.slice(0, tokensOf(command, words).find(({ kind }) => kind === "positional")?.index);
+  const first = tokensOf(command, words)
+    .find(({ kind, index }) => kind === "positional" || NEGATIVE.test(words[index]));
+  return words.slice(0, first?.index);
 }
 
 function tokensOf({ flags = {} }: Command, args: string[]) {

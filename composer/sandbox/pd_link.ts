@@ -1,4 +1,5 @@
 /** A conversation with one PD: every message from it is checked, and no answer is waited for in vain. */
+import type { ZodType } from "zod";
 import {
   type ComposerAnswers,
   type ComposerMessage,
@@ -88,7 +89,7 @@ export class PdLink {
 
   #receive(raw: unknown): void {
     this.#listener.heard();
-    const { data: message } = pdMessageSchema.safeParse(raw);
+    const message = fit(pdMessageSchema, raw)?.data;
     if (!message) this.#listener.violation("it sent a malformed control message");
     else if (message.type === "answer") this.#settle(message);
     else this.#listener.message(message);
@@ -97,13 +98,12 @@ export class PdLink {
   #settle({ id, value, failure }: PdMessage & { type: "answer" }): void {
     const asked = this.#asked.get(id);
     if (!asked) return this.#listener.violation("it answered what was not asked");
-    // Stopping at the first issue keeps a large malformed answer cheap.
-    const answer = pdAnswerSchemas[asked.type].safeParse(value, { abortEarly: true } as object);
-    if (!failure && !answer.success) return this.#listener.violation("it sent a malformed answer");
+    const answer = fit<unknown>(pdAnswerSchemas[asked.type], value);
+    if (!failure && !answer) return this.#listener.violation("it sent a malformed answer");
     this.#asked.delete(id);
     if (BULKY.includes(asked.type)) this.#bulky--;
     if (failure) asked.reject(new RequestError(failure.code, failure.message));
-    else asked.resolve(answer.data);
+    else asked.resolve(answer!.data);
   }
 
   #exit(exit: Exit): void {
@@ -117,5 +117,16 @@ export class PdLink {
       reject(new RequestError("SERVER_TERMINATED", "it ended"));
     }
     this.#asked.clear();
+  }
+}
+
+/** zod's `safeParse` can throw: it compares any object's `length`, which may refuse to be a number. */
+function fit<Output>(schema: ZodType<Output>, value: unknown): { data: Output } | undefined {
+  try {
+    // Stopping at the first issue keeps a large malformed value cheap.
+    const result = schema.safeParse(value, { abortEarly: true } as object);
+    return result.success ? result : undefined;
+  } catch {
+    return undefined;
   }
 }

@@ -1,4 +1,7 @@
-/** What Linux's /proc says of a process. */
+/**
+ * What Linux's /proc says of a process. A process chooses its own name, in which the kernel escapes
+ * only a line feed. So a field is found after one, and never by `^`, which other characters satisfy.
+ */
 
 /** The kernel counts processor time in hundredths of a second. */
 const TICK_MS = 10;
@@ -40,15 +43,20 @@ export function timesOf(pid: number): ProcessTimes | undefined {
   };
 }
 
+/** The process that a thread belongs to, or 0 if it has gone. */
+export function processOf(thread: number): number {
+  return Number(/\nTgid:\s*(\d+)/.exec(procFile(thread, "status"))?.[1] ?? 0);
+}
+
 /** Resident or swapped out, with page tables, less the pages of files, such as Deno's binary. */
 export function memoryOf(pid: number): number {
-  return sizes(pid, "status", /^(?:RssAnon|RssShmem|VmSwap|VmPTE):\s+(\d+) kB$/gm);
+  return sizes(pid, "status", /\n(?:RssAnon|RssShmem|VmSwap|VmPTE):\s+(\d+) kB/g);
 }
 
 /** The same, with each page divided among the processes that share it. It is slower to find. */
 export function memoryShareOf(pid: number): number {
-  const pages = sizes(pid, "smaps_rollup", /^(?:Pss_Anon|Pss_Shmem|SwapPss):\s+(\d+) kB$/gm);
-  return pages > 0 ? pages + sizes(pid, "status", /^VmPTE:\s+(\d+) kB$/gm) : memoryOf(pid);
+  const pages = sizes(pid, "smaps_rollup", /\n(?:Pss_Anon|Pss_Shmem|SwapPss):\s+(\d+) kB/g);
+  return pages > 0 ? pages + sizes(pid, "status", /\nVmPTE:\s+(\d+) kB/g) : memoryOf(pid);
 }
 
 function sizes(pid: number, file: string, pattern: RegExp): number {

@@ -58,7 +58,7 @@ export async function runningSystems(): Promise<RunningSystem[]> {
   for (const { name } of Deno.readDirSync(folder)) {
     if (!name.endsWith(".sock")) continue;
     const socket = join(folder, name);
-    const record = readRecord(socket);
+    const record = parseRecord(await Deno.readTextFile(recordPath(socket)).catch(() => ""));
     // A composer that was killed leaves its files behind.
     const connection = record && await connectTo(socket);
     connection?.close();
@@ -102,10 +102,16 @@ export function chooseSystem<Known extends SystemNames>(
   throw new Failure(`${word} has several nodes on this machine; give --node with one of ${nodes}`);
 }
 
-function readRecord(socket: string): SystemRecord | undefined {
+/** Whether what was read from a file has the names of a system. */
+export function hasNames({ name, file, given, node = "" }: Record<string, unknown>): boolean {
+  return [name, file, given, node].every((text) => typeof text === "string");
+}
+
+export function parseRecord(text: string): SystemRecord | undefined {
   try {
-    const { version, ...record } = JSON.parse(Deno.readTextFileSync(recordPath(socket)));
-    return version === VERSION ? record : undefined;
+    const { version, ...record } = JSON.parse(text);
+    const isWhole = hasNames(record) && typeof record.since === "string";
+    return version === VERSION && isWhole ? record : undefined;
   } catch {
     return undefined;
   }

@@ -82,10 +82,11 @@ function headline(error: unknown, line: string | undefined, { rdes }: JobContext
   if (!(error instanceof Error)) {
     return `it threw ${typeof error === "string" ? error : messageOf(error)}`;
   }
-  const message = error.message.replace(new RegExp(`\\s+at ${PLACE.source}[^]*`), "").replace(
-    /, run again with the --allow-\w+ flag/,
-    "",
-  );
+  const message = error.message.replace(new RegExp(`(?<!\\s)\\s+at ${PLACE.source}[^]*`), "")
+    .replace(
+      /, run again with the --allow-\w+ flag/,
+      "",
+    );
   if (error instanceof CallError) return `${error.code}: ${message}`;
   if (Object(error).code === "ERR_MODULE_NOT_FOUND") {
     if (message.startsWith("SyntaxError")) return message.split("\n")[0];

@@ -22,9 +22,11 @@ export function declarationsOf({ rdes, imports }: ComposerAnswers["template"]): 
   const services = rdes.flatMap(({ services }) => services);
   const interfaces = new Map<string, { name: string; note?: string; methods: MethodInfo[] }>();
   const taken = new Set(["CallOptions", "CallError", "Context"]);
+  const lastNumbers = new Map<string, number>();
   const unique = (wanted: string): string => {
-    let name = wanted;
-    for (let number = 2; taken.has(name); number++) name = `${wanted}${number}`;
+    let [name, number] = [wanted, lastNumbers.get(wanted) ?? 1];
+    while (taken.has(name)) name = `${wanted}${++number}`;
+    lastNumbers.set(wanted, number);
     taken.add(name);
     return name;
   };

@@ -1,4 +1,5 @@
 /** A manifest's JSON Schema as a TypeScript type. What cannot be said in one is `unknown`. */
+import { LIMITS } from "../../schemas/limits.ts";
 
 type Json = Record<string, unknown>;
 
@@ -9,6 +10,8 @@ export interface TypeNames {
   reserve(): string;
   define(name: string, type: string): void;
 }
+
+const TYPES = ["string", "boolean", "null", "number", "integer", "array", "object"];
 
 const MARKED: Record<string, string> = {
   bytes: "Uint8Array",
@@ -34,7 +37,14 @@ export function typeOf(
     return name;
   };
 
+  let depth = 0;
   const render = (given: unknown, indent: string): string => {
+    const type = ++depth > LIMITS.messageDepth ? "unknown" : renderWithin(given, indent);
+    depth--;
+    return type;
+  };
+
+  const renderWithin = (given: unknown, indent: string): string => {
     if (given === false) return "never";
     const schema: Json = Object(given);
     const each = (list: unknown): string[] =>
@@ -49,7 +59,9 @@ export function typeOf(
     if (schema.anyOf ?? schema.oneOf) return union(each(schema.anyOf ?? schema.oneOf));
     if (schema.allOf) return each(schema.allOf).map((type) => `(${type})`).join(" & ") || "unknown";
     if (Array.isArray(schema.type)) {
-      return union(each(schema.type.map((type) => ({ ...schema, type }))));
+      // A type that is named twice would double the work at each level.
+      const types = new Set(schema.type.map((type) => TYPES.includes(type) ? type : undefined));
+      return union(each([...types].map((type) => ({ ...schema, type }))));
     }
     switch (schema.type) {
       case "string":
@@ -78,11 +90,13 @@ export function typeOf(
     indent: string,
   ): string => {
     const inner = `${indent}  `;
+    const needed = new Set(Array.isArray(required) ? required : []);
     const fields = Object.entries<Json>(Object(properties)).map(([name, field]) => {
-      const optional = Array.isArray(required) && required.includes(name) ? "" : "?";
+      const optional = needed.has(name) ? "" : "?";
       const fallback = !isOutput && field?.default !== undefined &&
         `The default is ${JSON.stringify(field.default)}.`;
-      const note = [field?.description, fallback].filter(Boolean).join(" ");
+      const note = [field?.description, fallback].filter((text) => text && typeof text === "string")
+        .join(" ");
       return `${comment(note, inner)}${inner}${key(name)}${optional}: ${render(field, inner)};\n`;
     });
     if (others) {

@@ -113,6 +113,10 @@ const schemes = {
   turn: ['composer.note({ type: "ready" })', 'it said "ready" out of turn'],
   answer: ['composer.note({ type: "answer", id: 999 })', "it answered what was not asked"],
   shape: ['composer.note({ type: "depends", server: "all" })', "a malformed control message"],
+  length: [
+    'composer.note({ type: "asked", variable: { length: { toString: null } } })',
+    "a malformed control message",
+  ],
   garbage: ['await write("\\x00\\xff{{{\\n")', "it sent garbage on its control channel"],
   deep: ['await write(JSON.stringify("[".repeat(100_000)) + "\\n")', "it sent garbage"],
   endless: [

@@ -3,7 +3,7 @@
  * listening. The calling thread waits meanwhile, but the PD's other threads do not. So a call is let
  * through only on facts that they cannot change, and is otherwise made here.
  */
-import { procFile } from "../proc.ts";
+import { processOf } from "../proc.ts";
 import { AT_FDCWD, closeDescriptor, O_CLOEXEC } from "./descriptors.ts";
 import { libc, numberOf, syscall } from "./libc.ts";
 
@@ -111,8 +111,7 @@ function listenFor(
   { fd, backlog }: { fd: number; backlog: number },
   ports: number[],
 ): number {
-  const pid = Number(/^Tgid:\s*(\d+)/m.exec(procFile(thread, "status"))?.[1] ?? 0);
-  const socket = borrowDescriptor(pid, fd);
+  const socket = borrowDescriptor(processOf(thread), fd);
   if (socket < 0) return -EACCES;
   const name = new Uint8Array(128);
   syscall("getsockname", socket, name, Uint32Array.of(name.length));

@@ -18,7 +18,7 @@ import { refuseOpenBroker } from "./exposure.ts";
 import { Herald } from "./herald.ts";
 import { idMaker } from "./ids.ts";
 import { Inbound } from "./inbound.ts";
-import { Link } from "./link.ts";
+import { type LaunchLink, Link } from "./link.ts";
 import { Mirror, nameAbroad } from "./mirror.ts";
 import type { NodeSession } from "./node_session.ts";
 import { Outbound } from "./outbound.ts";
@@ -34,6 +34,8 @@ export interface NodeOptions {
   name: string;
   /** The text of its `.creds` file. */
   credentials?: string;
+  /** Starts the link PD in another way than as a process. */
+  launchLink?: LaunchLink;
 }
 
 export interface ClusterNeeds {
@@ -64,7 +66,11 @@ export class Cluster implements OtherNodes {
   #ready = new Set<Instance>();
   #stopped = false;
 
-  constructor(plan: Plan, { name: node, credentials }: NodeOptions, needs: ClusterNeeds) {
+  constructor(
+    plan: Plan,
+    { name: node, credentials, launchLink }: NodeOptions,
+    needs: ClusterNeeds,
+  ) {
     const { registry, requests } = this.#needs = needs;
     const { nodes, nats, timeout, ca } = plan.cluster!;
     this.node = node;
@@ -126,7 +132,7 @@ export class Cluster implements OtherNodes {
         this.#herald.soon();
         this.#shareNewSessions();
       },
-    });
+    }, launchLink);
   }
 
   /** The whole system's. */

@@ -17,6 +17,8 @@ const STARTUP_MS = 30_000;
 const SHUTDOWN_MS = 2000;
 const NATS_PORT = 4222;
 
+export type LaunchLink = typeof launch<LinkOrder>;
+
 export interface LinkListener {
   message(message: LinkMessage): void;
   output(line: string): void;
@@ -35,11 +37,13 @@ export class Link {
   restarts = 0;
   readonly #setup: LinkSetup;
   readonly #listener: LinkListener;
+  readonly #launchLink: LaunchLink;
   #entry!: () => string;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #stopped: PromiseWithResolvers<void> | undefined;
 
-  constructor(setup: LinkSetup, listener: LinkListener) {
+  constructor(setup: LinkSetup, listener: LinkListener, launchLink: LaunchLink = launch) {
+    this.#launchLink = launchLink;
     this.#setup = setup;
     this.#listener = listener;
   }
@@ -82,7 +86,7 @@ export class Link {
       ...{ folder: "/", links: NO_LINKS, bundles: [], args: [], limits: { memory: MEMORY } },
       permissions: { net: servers.map(brokerAddress) },
     };
-    const process = this.process = launch<LinkOrder>(this.#entry(), sandbox, {
+    const process = this.process = this.#launchLink(this.#entry(), sandbox, {
       message: (raw) => {
         silentMs = 0;
         const { data } = linkMessageSchema.safeParse(raw);
