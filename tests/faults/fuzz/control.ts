@@ -100,7 +100,7 @@ async function planOnce() {
 }
 
 /** A process that boots and answers. A hostile one's answers may be anything. */
-function play(composer, { random, processes, isHostile }) {
+export function play(composer, { random, processes, isHostile }) {
   const process = {
     isHostile,
     /** The ids that it has heard of. */
@@ -112,7 +112,8 @@ function play(composer, { random, processes, isHostile }) {
     const server = () => random.pick(process.setup.servers).id;
     const pair = () => [random.pick(process.known), small()];
     const row = () => [server(), small(), small(), [pair(), "witness"], [pair(), small()]];
-    const value = { model: { resources: isHostile ? random.some(3, row) : [] }, stats: [] }[type];
+    const model = { resources: isHostile ? random.some(3, row) : [] };
+    const value = { model, stats: [], release: [] }[type];
     if (!isHostile || !random.oneIn(10)) return { value };
     return random.oneIn(2)
       ? { value: damageData(random, value) }

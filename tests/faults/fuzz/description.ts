@@ -6,6 +6,7 @@ import { formatText } from "../../../composer/check/format_text.ts";
 import { locateFindings, locateProblem } from "../../../composer/check/locate.ts";
 import { readDescription } from "../../../composer/description/read_description.ts";
 import { decodeText } from "../../../composer/description/read_text.ts";
+import { addEntry } from "../../../composer/scaffold/add_entry.ts";
 import { ROOT } from "../../support/cli.ts";
 import { damageBytes } from "./mutate.ts";
 
@@ -19,6 +20,7 @@ const WORDS = [
   ...["!!int ", "!!timestamp ", "!!pairs ", "! ", "~", "null", "true", ".nan", "-.inf", "1e999"],
   ...["0x", "0o7", "-0", "9".repeat(30), "2001-01-01", "1MiB", "1e9s", "all", "x-a", "__proto__"],
   ...["${A}", "${ODD}", "${EMPTY:-", "${UNSET}", "${", "$$", "constructor", "toString"],
+  "{ length: { toString: 0 } }",
   ...['"\\ud800"', '"\\0"', '"\\e[2J"', "\u202e", "\ufeff", "\u0085", "😀", "[".repeat(200)],
 ];
 
@@ -31,6 +33,19 @@ export function* description(random) {
     if (random.oneIn(10)) bytes = damageBytes(random, bytes);
     yield new TextDecoder().decode(bytes);
     read(bytes);
+  }
+}
+
+/** `new` adds its entry to any description or leaves it alone, and loses none of its comments. */
+export function* newEntry(random) {
+  const entry = { section: "pds", name: "added", fields: { main: "./added.ts" } };
+  for (;;) {
+    const text = edit(random, random.pick(CORPUS));
+    yield text;
+    const edited = addEntry(text, entry);
+    if (edited === undefined) continue;
+    assert(edited.includes("./added.ts"));
+    assert.equal(edited.split("#").length, text.split("#").length);
   }
 }
 

@@ -24,7 +24,7 @@ export function anyValue(random, extras = [], depth = 0) {
   const inner = () => anyValue(random, extras, depth + 1);
   switch (random.below(depth < 3 ? 8 : 6)) {
     case 0:
-      return random.pick([undefined, null, true, false]);
+      return random.pick([undefined, null, true, false, { length: { toString: null } }]);
     case 1:
       return random.pick(NUMBERS);
     case 2:
@@ -72,4 +72,59 @@ export function damageBytes(random, original) {
     ])();
   }
   return bytes;
+}
+
+/** What any text format has trouble with. */
+const ODD_WORDS = [
+  ...[
+    "",
+    " ",
+    "\t",
+    "\n",
+    "\r",
+    "\0",
+    "\x1b",
+    "\x85",
+    "\u2028",
+    "\u202e",
+    "\ufeff",
+    "\ud800",
+    "é😀",
+  ],
+  ...["0", "-1", "9".repeat(30), "1e999", "__proto__", "constructor", "$&", "İ", "ſ"],
+  ..."\"'`\\/.,:;*%@#$=&?{}[]()",
+];
+/** Long enough for a parser that takes quadratic time to pass the limit on one input. */
+const STRETCHED = 150_000;
+
+/** One of `samples`, mostly with a few edits. Now and then one part is repeated at great length. */
+export function anyText(random, samples, words = []) {
+  let text = random.pick(samples);
+  const word = () => random.pick(words.length > 0 && !random.oneIn(3) ? words : ODD_WORDS);
+  const part = (whole) => whole.substr(random.below(whole.length), 1 + random.below(8));
+  const splice = (removed, added) => {
+    const at = random.below(text.length + 1);
+    text = text.slice(0, at) + added + text.slice(at + removed);
+  };
+  for (let edits = random.below(4); edits > 0; edits--) {
+    const added = random.oneIn(4) ? part(random.pick(samples)) : word();
+    splice(random.oneIn(2) ? 0 : random.below(5), added);
+  }
+  if (random.oneIn(1000)) {
+    const unit = (random.oneIn(2) ? part(text) : word()) || " ";
+    splice(0, unit.repeat(STRETCHED / unit.length) + word());
+  }
+  return text;
+}
+
+/** `data` with up to two parts damaged, as JSON would carry it. */
+export function anyJson(random, data, extras) {
+  for (let edits = random.below(3); edits > 0; edits--) data = damageData(random, data, extras);
+  return JSON.parse(JSON.stringify(data) ?? "null");
+}
+
+/** `bytes` in pieces, as a pipe may give them. */
+export function cut(random, bytes) {
+  const ends = random.some(4, () => random.below(bytes.length)).sort((a, b) => a - b);
+  return [...ends, bytes.length].map((end, index) => bytes.subarray(ends[index - 1] ?? 0, end));
 }
