@@ -1,12 +1,12 @@
 // Targets for what another node sends: the records of its link, and the messages of its composer.
 import assert from "node:assert/strict";
+import { dirname, join } from "node:path";
 import { checkSystem } from "../../../composer/check/check.ts";
 import { termsOf } from "../../../composer/supervisor/cluster/terms.ts";
 import { createSystem } from "../../../composer/supervisor/supervisor.ts";
 import { Peer } from "../../../runtime/link/peer.ts";
 import { Session } from "../../../runtime/link/session.ts";
-import { folder } from "../../support/cli.ts";
-import { chaosDescription } from "../chaos/plan.ts";
+import { folder, ROOT } from "../../support/cli.ts";
 import { settled } from "../lone_server.ts";
 import { assertSound } from "../sound_model.ts";
 import { play } from "./control.ts";
@@ -65,14 +65,34 @@ export async function* link(random) {
 const THEIRS = ["store", "pool", "own", "client", "job"];
 let plan;
 
-/** The system of the chaos test, on the nodes a and b. Its broker is never called. */
+/** A system with every kind of PD, on the nodes a and b. Its broker is never called. */
 async function planOnce() {
-  const description = { ...chaosDescription(), cluster: { nats: "nats://127.0.0.1:1" } };
-  const { pds } = description;
-  pds.client = { ...pds.client, spawns: ["job"] };
-  for (const name in pds) pds[name] = { ...pds[name], node: THEIRS.includes(name) ? "b" : "a" };
-  pds.job = { start: "spawned", rdes: { steady: "steady" } };
-  using dir = folder({ "system.yaml": JSON.stringify(description), "data/empty": "" });
+  const ours = ["steady", "lazy", "courier"];
+  const rdes = Object.fromEntries([...ours, "owner", "pool", "own"].map((name) => [name, name]));
+  const plugin = join(ROOT, "systems/hello/server.ts");
+  const description = {
+    ...{ version: 1, name: "fuzz", sources: [dirname(plugin)], cleanup: { spaceDepth: 1 } },
+    cluster: { nats: "nats://127.0.0.1:1" },
+    pds: {
+      steady: { node: "a" },
+      lazy: { node: "a", start: "on-demand" },
+      courier: { node: "a", rdes: { boxes: { server: "owner", delegate: true } } },
+      witness: { node: "a", rdes },
+      store: { node: "b" },
+      pool: { node: "b" },
+      own: { node: "b", start: "per-client" },
+      client: { node: "b", rdes, spawns: ["job"] },
+      job: { start: "spawned", rdes: { steady: "steady" } },
+    },
+    servers: {
+      ...Object.fromEntries(
+        [...ours, "witness", "own", "client"].map((pd) => [pd, { pd, plugin }]),
+      ),
+      owner: { pd: "store", plugin },
+      pool: { pd: "pool", plugin, workers: 2 },
+    },
+  };
+  using dir = folder({ "system.yaml": JSON.stringify(description) });
   const { plan, diagnostics } = await checkSystem(dir.join("system.yaml"));
   assert(plan, JSON.stringify(diagnostics));
   return plan;
@@ -172,7 +192,7 @@ function anyMessage(random, processes) {
   const anyId = () => random.pick([ownId(random), setup.process, setup.servers[0].id]);
   const from = random.oneIn(100) ? anyId() : ownId(random, { part: 0 });
   const [id, ticket, server, to] = [random.below(4), random.below(4), anyId(), anyId()];
-  const name = random.pick(["steady", "lazy", "courier", "kv", "__proto__"]);
+  const name = random.pick(["steady", "lazy", "courier", "owner", "__proto__"]);
   const rde = { name, server: name, endpoint: random.oneIn(8) ? server : undefined };
   const depth = random.pick([0, 1, "all"]);
   const request = random.pick([
