@@ -129,7 +129,9 @@ Deno.test("under nohup a hang-up is ignored", async () => {
   const log = async () => (await bulkhead(["logs"], { cwd: dir.path })).stdout;
   await eventually(async () => (await log()).includes("is up"));
   composer.kill("SIGHUP");
-  assert.match(await log(), /is up.*\n$/);
+  const afterwards = await log();
+  assert.match(afterwards, /is up/);
+  assert.doesNotMatch(afterwards, /stopping/);
 });
 
 Deno.test("a variable of an env file reaches a PD by `env`, and the log says so to one that lacks it", async () => {
