@@ -4,3 +4,5 @@
  */
 export { start } from "./start.ts";
 export { StartError } from "./start_error.ts";
+
+export type { Host } from "./types.ts";

@@ -16,5 +16,5 @@ export type { ResourceType } from "./define_resource.ts";
 export type { ConfigContext, ConfigProblem } from "./plugin.ts";
 export type { CheckRequest, Verdict } from "./policy.ts";
 export type { Call, Client, Implementation, Server, Session, Space } from "./server.ts";
-export type { Spawn } from "./spawn.ts";
+export type { Child, Spawn } from "./spawn.ts";
 export type { RequestSpan } from "./tracing.ts";
