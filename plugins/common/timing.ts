@@ -1,32 +1,33 @@
 /** Timing that is cheap enough for every request of a gateway. */
 import { setImmediate } from "node:timers";
+import { Chain, type Link } from "../../schemas/chain.ts";
+
+export type Timeout = Link<{ due: number; expire(): void }>;
 
 /** Timeouts of one length. They expire in the order of their start, so one timer serves them all. */
 export class Timeouts {
-  readonly #due = new Map<() => void, number>();
+  readonly #running = new Chain<Timeout["item"]>();
   #armed = false;
 
   constructor(readonly ms: number) {}
 
-  /** Starts a timeout, or starts it afresh. */
-  start(expire: () => void): void {
-    this.#due.delete(expire);
-    this.#due.set(expire, performance.now() + this.ms);
+  start(expire: () => void): Timeout {
     if (!this.#armed) this.#arm(this.ms);
+    return this.#running.add({ due: performance.now() + this.ms, expire });
   }
 
-  stop(expire: () => void): void {
-    this.#due.delete(expire);
+  stop(timeout: Timeout | undefined): void {
+    this.#running.remove(timeout);
   }
 
   #arm(ms: number): void {
     this.#armed = true;
     setTimeout(() => {
       const now = performance.now();
-      for (const [expire, due] of this.#due) {
-        if (due > now) return this.#arm(Math.ceil(due - now));
-        this.#due.delete(expire);
-        expire();
+      for (let next; (next = this.#running.first);) {
+        if (next.item.due > now) return this.#arm(Math.ceil(next.item.due - now));
+        this.#running.remove(next);
+        next.item.expire();
       }
       this.#armed = false;
     }, ms);

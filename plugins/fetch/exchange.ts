@@ -1,6 +1,6 @@
 /** Requests and their responses, within the limits on time and size. */
 import { type Call, CallError } from "bulkhead";
-import { gather, Timeouts } from "../common/timing.ts";
+import { gather, type Timeout, Timeouts } from "../common/timing.ts";
 import type { Admitted } from "./admit.ts";
 import type { Config } from "./config.ts";
 import { Slots } from "./slots.ts";
@@ -48,9 +48,13 @@ export class Exchanges {
     const tooLong = () => timedOut(`the request took more than ${whole.ms} ms in all`);
     call.signal.addEventListener("abort", () => stop.abort(new CallError("CANCELLED")));
     let [hasSlot, complete, ended] = [false, false, false];
-    const progress = () => ended || silence.start(tooQuiet);
+    const overall = whole.start(tooLong);
+    let quiet: Timeout | undefined;
+    const progress = (): void => {
+      silence.stop(quiet);
+      if (!ended) quiet = silence.start(tooQuiet);
+    };
     try {
-      whole.start(tooLong);
       progress();
       if (body instanceof Uint8Array && body.length > this.#maxBody) throw tooLarge(this.#maxBody);
       const sent = body instanceof UploadedBody ? body.take(progress) : body;
@@ -79,7 +83,7 @@ export class Exchanges {
         let room = this.#maxBody;
         for await (const chunk of response.body ?? []) {
           if ((room -= chunk.length) < 0) throw tooLarge(this.#maxBody);
-          silence.stop(tooQuiet);
+          silence.stop(quiet);
           yield chunk;
           progress();
         }
@@ -89,8 +93,8 @@ export class Exchanges {
       throw signal.aborted ? signal.reason : asCallError(error as Error);
     } finally {
       ended = true;
-      silence.stop(tooQuiet);
-      whole.stop(tooLong);
+      silence.stop(quiet);
+      whole.stop(overall);
       if (!complete) stop.abort();
       if (hasSlot) this.#slots.release(call.client.pd);
     }
@@ -100,9 +104,12 @@ export class Exchanges {
   #ifAtOnce(bytes: Promise<Bytes>): Promise<Bytes | undefined> {
     const { smallBody } = this.#timeouts;
     return new Promise((resolve) => {
-      const giveUp = () => resolve(undefined);
-      smallBody.start(giveUp);
-      bytes.then(resolve, giveUp);
+      const settle = (body?: Bytes): void => {
+        smallBody.stop(wait);
+        resolve(body);
+      };
+      const wait = smallBody.start(settle);
+      bytes.then(settle, () => settle());
     });
   }
 }

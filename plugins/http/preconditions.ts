@@ -24,22 +24,34 @@ function failed(header: string): Reply {
   return jsonReply(JSON.stringify({ error: { code: "PRECONDITION_FAILED", message } }), 412);
 }
 
+/** One conditional write, or a run of plain ones that may overlap. */
+interface Turn {
+  conditional: boolean;
+  open: number;
+  /** The end of the turn before. */
+  after: Promise<void> | undefined;
+  over: PromiseWithResolvers<void>;
+}
+
 /** Keeps other writes to a path from coming between a conditional write's test and its call. */
 export class Writes {
-  readonly #open = new Map<string, Set<{ conditional: boolean; done: Promise<unknown> }>>();
+  readonly #latest = new Map<string, Turn>();
 
-  inTurn<T>(path: string, conditional: boolean, write: () => Promise<T>): Promise<T> {
-    const open = this.#open.get(path) ?? new Set();
-    this.#open.set(path, open);
-    const earlier = [...open].filter((other) => conditional || other.conditional);
-    const done = earlier.length === 0
-      ? write()
-      : Promise.allSettled(earlier.map(({ done }) => done)).then(write);
-    const entry = { conditional, done };
-    open.add(entry);
-    return done.finally(() => {
-      open.delete(entry);
-      if (open.size === 0) this.#open.delete(path);
-    });
+  async inTurn<T>(path: string, conditional: boolean, write: () => Promise<T>): Promise<T> {
+    let turn = this.#latest.get(path);
+    if (!turn || turn.conditional || conditional) {
+      turn = { conditional, open: 0, after: turn?.over.promise, over: Promise.withResolvers() };
+      this.#latest.set(path, turn);
+    }
+    turn.open++;
+    try {
+      if (turn.after) await turn.after;
+      return await write();
+    } finally {
+      if (--turn.open === 0) {
+        turn.over.resolve();
+        if (this.#latest.get(path) === turn) this.#latest.delete(path);
+      }
+    }
   }
 }

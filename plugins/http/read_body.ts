@@ -35,7 +35,7 @@ export function readBody(request: Request, maxBody: number, timeouts: Timeouts):
   const reader = length === null ? request.body?.getReader() : undefined;
   return new Promise((resolve, reject) => {
     const fail = (error: unknown): void => {
-      timeouts.stop(expire);
+      timeouts.stop(timeout);
       reader?.cancel().catch(() => {});
       reject(error instanceof HttpError ? error : badRequest("the body was cut short"));
     };
@@ -43,9 +43,9 @@ export function readBody(request: Request, maxBody: number, timeouts: Timeouts):
       const message = `the body took more than ${timeouts.ms} ms`;
       fail(new HttpError(408, "TIMED_OUT", message, { connection: "close" }));
     };
-    timeouts.start(expire);
+    const timeout = timeouts.start(expire);
     (reader ? readChunks(reader, maxBody) : request.bytes()).then((bytes) => {
-      timeouts.stop(expire);
+      timeouts.stop(timeout);
       resolve(bytes);
     }, fail);
   });

@@ -1,3 +1,4 @@
+import type { Chain } from "../../schemas/chain.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import type { CallError } from "../../plugins/sdk/call_error.ts";
 import { cancelled, errorToWire, limitExceeded } from "../base/errors.ts";
@@ -19,7 +20,7 @@ export interface TableEntry {
   /** The last method that was found to have no rule left for this client. */
   unguarded: ServedMethod | undefined;
   /** Those that did not finish at once. */
-  calls?: Set<CallThrough>;
+  calls?: Chain<CallThrough>;
 }
 
 /** A call, as the entry that it came through knows it. */
@@ -96,7 +97,7 @@ export class ReferenceTable implements Holder {
   release(entry: TableEntry): void {
     if (--entry.receipts > 0) return;
     const { kind } = entry.target;
-    for (const call of entry.calls ?? []) {
+    for (const call of entry.calls?.all() ?? []) {
       if (kind === "session" || call.method?.stream) {
         call.abort(cancelled(`the ${kind} was disposed of`));
       }
@@ -113,7 +114,7 @@ export class ReferenceTable implements Holder {
     if (!entry) return;
     entry.receipts = 0;
     this.#channel.send(Kind.Ended, 0, id, errorToWire(error));
-    const abortCalls = (): void => entry.calls?.forEach((call) => call.abort(error));
+    const abortCalls = (): void => entry.calls?.all().forEach((call) => call.abort(error));
     const currentCall = this.#currentCall();
     if (error.code === "PANICKED") {
       abortCalls();

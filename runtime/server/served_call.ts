@@ -1,3 +1,4 @@
+import { Chain, type Link } from "../../schemas/chain.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { referenceOf } from "../../plugins/sdk/brands.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
@@ -7,9 +8,9 @@ import type { Parting, RunningHandler } from "../client/running_handler.ts";
 import type { Received } from "../wire/transfer.ts";
 import { Kind } from "../wire/format.ts";
 import type { ClientConnection } from "./client_connection.ts";
-import type { TableEntry } from "./reference_table.ts";
+import type { CallThrough, TableEntry } from "./reference_table.ts";
 import type { ServedMethod } from "./served_methods.ts";
-import type { Gift, ServedSession } from "./served_session.ts";
+import type { Gift, Giver, ServedSession } from "./served_session.ts";
 
 /** How long a handler may take to return after it has disposed of the handle that it returns. */
 const RETURN_MS = 1000;
@@ -38,6 +39,8 @@ export class ServedCall implements Call, RunningHandler {
   #tracked = false;
   #parting: { receipts: Set<Parting>; timer: ReturnType<typeof setTimeout> } | undefined;
   #session: ServedSession | undefined;
+  #inEntry: Link<CallThrough> | undefined;
+  #inSession: Link<Giver> | undefined;
 
   constructor(readonly connection: ClientConnection, readonly id: number, public size: number) {}
 
@@ -101,9 +104,13 @@ export class ServedCall implements Call, RunningHandler {
     this.#tracked = true;
     this.connection.begin(this);
     if (!this.entry) return;
-    if (!this.answered) (this.entry.calls ??= new Set()).add(this);
-    this.entry.session.running.set(this, true);
+    if (!this.answered) this.#inEntry = (this.entry.calls ??= new Chain()).add(this);
+    this.#inSession = this.entry.session.running.add(this);
     this.#session = this.entry.session;
+  }
+
+  isRunningOn(session: ServedSession): boolean {
+    return this.#session === session && this.#inSession !== undefined;
   }
 
   /** Throws, with nothing sent, if the value cannot go. */
@@ -146,7 +153,8 @@ export class ServedCall implements Call, RunningHandler {
     if (this.loans) { for (const loan of this.loans) loan.endLoan(); }
     if (!this.#tracked) return;
     this.connection.end(this);
-    this.#session?.running.delete(this);
+    this.#session?.running.remove(this.#inSession);
+    this.#inSession = undefined;
     this.#session?.sweep();
   }
 
@@ -160,6 +168,8 @@ export class ServedCall implements Call, RunningHandler {
   #markAnswered(): void {
     this.answered = true;
     if (this.method) this.connection.server.stats.count(this);
-    if (this.entry?.calls?.delete(this)) this.connection.references.removeIfDone(this.entry);
+    if (this.entry?.calls?.remove(this.#inEntry)) {
+      this.connection.references.removeIfDone(this.entry);
+    }
   }
 }

@@ -1,3 +1,4 @@
+import { Chain } from "../../schemas/chain.ts";
 import type { Protocol } from "../../plugins/sdk/define_protocol.ts";
 import type { ErrorHook, Session } from "../../plugins/sdk/server.ts";
 import type { IdTable } from "../base/id_table.ts";
@@ -26,7 +27,7 @@ export class ServedSession extends Target {
   /** What the plugin sees. */
   api!: Session;
   /** The async handlers now running on it, or on a resource that it gave. */
-  readonly running = new SmallMap<Giver, true>();
+  readonly running = new Chain<Giver>();
   errorHook: ErrorHook | undefined;
   /** The clients that have called on it, besides its opener. */
   guests: WeakSet<object> | undefined;
@@ -66,7 +67,7 @@ export class ServedSession extends Target {
   reserve(gift: Gift, call: Giver | undefined): void {
     if (!this.#reserved.has(gift.resource)) gift.resource.pin();
     // If the call is not known, a session's only running one must be it.
-    const giver = call ?? (this.running.size === 1 ? this.running.entries()[0][0] : undefined);
+    const giver = call ?? (this.running.size === 1 ? this.running.first!.item : undefined);
     this.#reserved.set(gift.resource, giver);
     if (giver) (giver.gifts ??= []).push(gift.lend());
     else if (this.running.size > 0) this.#unattributed.set(gift.lend(), true);

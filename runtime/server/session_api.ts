@@ -76,7 +76,7 @@ export function sessionApi(
 /** The call on `session` for which the code runs after an await, if that is known. */
 function awaitedCall(session: ServedSession): ServedCall | undefined {
   const call = runningHandler.getStore() as ServedCall | undefined;
-  return call && session.running.has(call) ? call : undefined;
+  return call?.isRunningOn(session) ? call : undefined;
 }
 
 function createResource(

@@ -30,6 +30,7 @@ const UNTRUSTED = [
 const BOTH_SIDES = ["bin", "testing"];
 const FOR_PLUGINS = [
   "plugins/sdk/mod.ts",
+  "schemas/chain.ts",
   "schemas/quantities.ts",
   "schemas/hosts.ts",
   "schemas/fetch_rule.ts",
