@@ -3,6 +3,16 @@ export function openDescriptors(pid) {
   return [...Deno.readDirSync(`/proc/${pid}/fd`)].length;
 }
 
+export function residentBytes(pid) {
+  return /^VmRSS:\s*(\d+) kB/m.exec(Deno.readTextFileSync(`/proc/${pid}/status`))[1] * 1024;
+}
+
+/** The processor time of this process, and of the children that it has waited for. */
+export function cpuSeconds() {
+  const fields = Deno.readTextFileSync(`/proc/${Deno.pid}/stat`).split(") ").at(-1).split(" ");
+  return fields.slice(11, 15).reduce((sum, ticks) => sum + Number(ticks), 0) / 100;
+}
+
 export function childrenOf(parent) {
   return [...Deno.readDirSync("/proc")].map(({ name }) => Number(name)).filter((pid) => {
     try {

@@ -10,7 +10,7 @@ import { checkSystem } from "../../composer/check/check.ts";
 import { formatText } from "../../composer/check/format_text.ts";
 import { createSystem } from "../../composer/supervisor/supervisor.ts";
 import { folder } from "../support/cli.ts";
-import { atRest, call, MEMORY_SLACK } from "./chaos/audit.ts";
+import { atRest, call, MEMORY_SLACK, sizeOf } from "./chaos/audit.ts";
 import { liveBytes } from "./chaos/heap.ts";
 import { childrenOf, openDescriptors } from "./processes.ts";
 import { elapsed, readFlags } from "./task.ts";
@@ -97,16 +97,8 @@ async function shapeNow() {
     model: (await system.model()).nodes.length,
     processes: childrenOf(Deno.pid).length,
     descriptors: Object.fromEntries(running.map(({ name, pid }) => [name, openDescriptors(pid)])),
-    cacheFiles: countFiles(cacheRoot()),
+    cacheFiles: sizeOf(cacheRoot()).files,
   };
-}
-
-function countFiles(path) {
-  return [...Deno.readDirSync(path)]
-    .reduce(
-      (sum, { name, isDirectory }) => sum + (isDirectory ? countFiles(`${path}/${name}`) : 1),
-      0,
-    );
 }
 
 function account({ shape: { processes, descriptors, cacheFiles }, memory }) {

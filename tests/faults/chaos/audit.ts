@@ -1,48 +1,81 @@
 // Brings the system to rest, and says what state it is then in.
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
+import { cacheRoot } from "../../../composer/base/cache_folder.ts";
+import { stopEsbuild } from "../../../composer/bundle/esbuild_service.ts";
 import { eventually } from "../../support/system.ts";
-import { childrenOf, openDescriptors } from "../processes.ts";
+import { childrenOf, openDescriptors, residentBytes } from "../processes.ts";
 import { assertSound } from "../sound_model.ts";
 import { liveBytes } from "./heap.ts";
-import { CLIENTS, SPARED } from "./plan.ts";
+import { CLIENTS, SPARED, SPARES } from "./plan.ts";
 
 /** Room for code that is compiled late, and for the tables that are bounded but fill slowly. */
 export const MEMORY_SLACK = 3 * 2 ** 20;
+/** A call that takes longer than this hangs, however busy the machine is. */
+export const PATIENCE_MS = 120_000;
 const KEYS_A_CALL = 2000;
 
 export async function call(system, server, method, input) {
-  const reply = await system.call({ server, method, input });
+  const reply = await system.call({ server, method, input, timeout: PATIENCE_MS });
   assert(reply.ok, `${server}.${method} failed with ${reply.code}: ${reply.message}`);
   return reply.value;
 }
 
 /**
- * With no PD being killed, the same work as ever must succeed in every step, and leave the system
- * as it was at `baseline`. Returns the state, which the first time is the baseline.
+ * With no PD being struck, the same work as ever must succeed in every step, and leave the system
+ * as it was at `baseline`. Returns the state, which the first time is the baseline. What differs
+ * goes to `found`.
  */
-export async function audit(system, baseline) {
+export async function audit(system, { baseline, found }) {
   const rest = () => Promise.all(CLIENTS.map((client) => call(system, client, "rest")));
   await eventually(() => system.ps().every(({ state }) => state !== "starting"));
   await rest();
   for (const client of CLIENTS) {
-    const failures = await call(system, client, "work", { seed: 0, steps: 150 });
-    assert.deepEqual(failures, [], `steps of ${client} failed although every PD was up`);
+    const [failure] = await call(system, client, "work", { seed: 0, steps: 150 });
+    if (failure) found(`a step of ${client} failed although every PD was up: ${failure}`);
   }
+  // Only a spawn makes up for a spare that has gone.
+  const [fault] = await call(system, "nursery", "churn", { seed: 0, count: 1 });
+  if (fault) found(`a spawn failed although every PD was up: ${fault}`);
   await rest();
+  await stopEsbuild();
 
-  const shape = await atRest(() => shapeOf(system), baseline?.shape);
+  const shape = await atRest(() => shapeOf(system), baseline?.shape).catch((error) => {
+    found(error);
+    return atRest(() => shapeOf(system));
+  });
 
-  const memory = { composer: liveBytes() };
+  const pids = new Map([
+    ["composer", Deno.pid],
+    ...system.ps().map(({ name, pid }) => [name, pid]),
+  ]);
+  const live = { composer: liveBytes() };
   for (const server of [...SPARED, "owner", "pool", "courier"]) {
     const vitals = await call(system, server, "vitals");
-    assert.equal(vitals.unfreed, 0, `an onFree of ${server} never ran`);
-    if (SPARED.includes(server)) memory[server] = vitals.liveBytes;
+    if (vitals.unfreed > 0) found(`an onFree of ${server} never ran`);
+    if (SPARED.includes(server)) live[server] = vitals.liveBytes;
   }
-  for (const [name, before] of Object.entries(baseline?.memory ?? {})) {
-    assert(memory[name] <= before + MEMORY_SLACK, `${name} grew from ${before} to ${memory[name]}`);
+  for (const [name, before] of Object.entries(baseline?.live ?? {})) {
+    if (live[name] > before + MEMORY_SLACK) found(`${name} grew from ${before} to ${live[name]}`);
   }
-  return { shape, memory };
+  const resident = Object.fromEntries(
+    Object.keys(live).map((name) => [name, residentBytes(pids.get(name))]),
+  );
+  return { shape, live, resident };
+}
+
+/** The number of files below a folder, and their bytes. */
+export function sizeOf(folder) {
+  const size = { files: 0, bytes: 0 };
+  for (const { name, isDirectory } of Deno.readDirSync(folder)) {
+    const path = `${folder}/${name}`;
+    const { files, bytes } = isDirectory
+      ? sizeOf(path)
+      : { files: 1, bytes: Deno.lstatSync(path).size };
+    size.files += files;
+    size.bytes += bytes;
+  }
+  return size;
 }
 
 /**
@@ -80,7 +113,9 @@ async function shapeOf(system) {
     assert.deepEqual([sessions, resources, handles, tickets], [0, 0, 0, 0], `${server} in ${pd}`);
   }
   const running = system.ps().filter(({ pid }) => pid !== null);
-  assert.deepEqual(new Set(childrenOf(Deno.pid)), new Set(running.map(({ pid }) => pid)));
+  const [children, pids] = [new Set(childrenOf(Deno.pid)), new Set(running.map(({ pid }) => pid))];
+  assert(pids.isSubsetOf(children), "a PD that runs has no process");
+  assert.equal(children.size - pids.size, SPARES, "the processes that are no PD are the spares");
   const labels = new Map(model.nodes.map(({ id, label }) => [id, label]));
   return {
     nodes: [...labels.values()].sort(),
@@ -91,5 +126,6 @@ async function shapeOf(system) {
       ["composer", openDescriptors(Deno.pid)],
       ...running.map(({ name, pid }) => [name, openDescriptors(pid)]),
     ]),
+    cache: sizeOf(cacheRoot()),
   };
 }

@@ -20,6 +20,7 @@ export default defineServer({
         return {
           make,
           makeLater: () => new Promise((wake) => setTimeout(wake, 2)).then(make),
+          offend: (_, call) => call.panic("it offended"),
           vitals: ledger.vitals,
         };
       },

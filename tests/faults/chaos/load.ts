@@ -5,9 +5,8 @@ import { closed, defineServer } from "bulkhead";
 import { kv } from "bulkhead/kv";
 import { Random } from "../random.ts";
 import { Ledger } from "./ledger.ts";
-import { boxes, courier, load } from "./protocol.ts";
+import { boxes, courier, load, OWNERS } from "./protocol.ts";
 
-const OWNERS = ["steady", "owner", "pool", "lazy", "own"];
 const LANES = 6;
 const MOST_HELD = 8;
 /** What a step may fail with. The death of a third PD shows in more ways through the courier. */
@@ -147,6 +146,18 @@ export default defineServer({
       async work({ seed, steps }) {
         const runs = lanes.map((lane, index) => lane.run(new Random(seed, index), steps));
         return (await Promise.all(runs)).flat();
+      },
+      async offend(owner) {
+        try {
+          using session = await rdes[owner].connect();
+          using _held = (await session.make()).box;
+          const { code } = await session.offend().catch((error) => error);
+          await assert.rejects(session.make(), { code }, "a session outlived its panic");
+          return code;
+        } catch (error) {
+          if (!DIRECT.includes(error.code)) throw error;
+          return error.code;
+        }
       },
       pending: () => lanes.flatMap(({ step }) => step ?? []),
       rest: () => Promise.all(lanes.map((lane) => lane.rest())),

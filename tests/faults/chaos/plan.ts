@@ -6,6 +6,11 @@ import { formatText } from "../../../composer/check/format_text.ts";
 export const CLIENTS = ["witness", "client"];
 /** These are frozen but never killed, so that whatever they leak, or wait for in vain, shows. */
 export const SPARED = ["witness", "steady"];
+/** The servers that spawn, and their PDs. */
+export const SPAWNERS = { nursery: "witness", parent: "parent" };
+export const SPARES = 1;
+/** So long that only a PD that hangs uses it up, however busy the machine is. */
+export const GRACE_MS = 60_000;
 
 const restart = { when: "always", max: 1_000_000, within: "10ms", backoff: "5ms" };
 const rdes = Object.fromEntries(
@@ -45,11 +50,42 @@ export function chaosDescription() {
   };
 }
 
-/** Its checked plan. The description and the data go in `folder`. */
+/**
+ * The same with a template and its spawners, of which `parent` is two steps from the store. A PD's
+ * number in `versions` is its argument, so that a reload replaces it when that changes.
+ */
+export function stormDescription({ versions, cleanup }) {
+  const description = { ...chaosDescription(), cleanup };
+  const { pds, servers, sources } = description;
+  pds.witness.spawns = ["job"];
+  pds.parent = { restart, spawns: ["job"], rdes: { courier: "courier" } };
+  pds.job = {
+    start: "spawned",
+    rdes: { boxes: "steady", owner: "owner" },
+    plugins: sources,
+    limits: { memory: "96MiB" },
+    instances: { max: 4, spare: SPARES },
+  };
+  for (const [name, pd] of Object.entries(SPAWNERS)) {
+    servers[name] = { pd, plugin: code("../soak/spawner"), config: code("boxes") };
+  }
+  servers.kv.config.quota = "1GiB";
+  for (const [name, pd] of Object.entries(pds)) {
+    pd.args = [`${versions[name] ?? 0}`];
+    pd.limits = { ...pd.limits, shutdown: `${GRACE_MS}ms` };
+  }
+  return description;
+}
+
+/** What `check` makes of a description. That and the data go in `folder`. */
+export async function checkChaos(folder, description) {
+  folder.write("system.yaml", JSON.stringify(description));
+  Deno.mkdirSync(folder.join("data"), { recursive: true });
+  const checked = await checkSystem(folder.join("system.yaml"));
+  assert(checked.plan, checked.diagnostics.map((diagnostic) => formatText(diagnostic)).join("\n"));
+  return checked;
+}
+
 export async function chaosPlan(folder) {
-  folder.write("system.yaml", JSON.stringify(chaosDescription()));
-  Deno.mkdirSync(folder.join("data"));
-  const { plan, diagnostics } = await checkSystem(folder.join("system.yaml"));
-  assert(plan, diagnostics.map((diagnostic) => formatText(diagnostic)).join("\n"));
-  return plan;
+  return (await checkChaos(folder, chaosDescription())).plan;
 }

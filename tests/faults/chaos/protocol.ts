@@ -5,6 +5,9 @@ import { Store } from "bulkhead/kv";
 // Deno opens sockets for signals a while after it starts, which would upset the descriptor counts.
 Deno.addSignalListener("SIGUSR2", () => {});
 
+/** The servers that provide `boxes`. */
+export const OWNERS = ["steady", "owner", "pool", "lazy", "own"];
+
 /** Says which call it answers, whose that was, and which box answered. */
 const echo = z.object({ nonce: z.string(), caller: z.string(), box: z.string() });
 const vitals = { output: z.object({ liveBytes: z.number(), unfreed: z.int() }) };
@@ -21,7 +24,7 @@ export const boxes = defineProtocol({
   name: "boxes",
   version: "1.0",
   resources: [Box],
-  methods: { make: { output: labelled }, makeLater: { output: labelled }, vitals },
+  methods: { make: { output: labelled }, makeLater: { output: labelled }, offend: {}, vitals },
 });
 
 export const courier = defineProtocol({
@@ -46,6 +49,8 @@ export const load = defineProtocol({
   methods: {
     /** Returns the steps that failed, once every call has settled. */
     work: { input: z.object({ seed: z.int(), steps: z.int() }), output: z.array(z.string()) },
+    /** Has this owner of boxes panic the client. Returns the code that the client then sees. */
+    offend: { input: z.string(), output: z.string() },
     /** The steps that have not settled. */
     pending: { output: z.array(z.string()) },
     /** Lets go of every session and handle. */

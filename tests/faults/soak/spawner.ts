@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import * as z from "zod";
 import { defineProtocol, defineServer } from "bulkhead";
 import { Ledger } from "../chaos/ledger.ts";
@@ -27,7 +28,7 @@ const soak = defineProtocol({
   name: "soak",
   version: "1.0",
   methods: {
-    /** Returns the instances that did not end as they should. */
+    /** Returns the instances that did not end as they should. Each first waits for `lingerMs`. */
     churn: { input: z.any(), output: z.array(z.string()) },
     vitals: { output: z.any() },
   },
@@ -37,11 +38,15 @@ export default defineServer({
   provides: { soak },
   config: z.string(),
   init({ spawn, config: plugin }) {
-    async function attempt(body, limits, input) {
+    async function attempt(body, { limits, input, lingerMs }) {
       if (body === undefined) {
         await using child = await spawn("job", { plugin });
         await (await child.connect(boxes)).make();
+        if (lingerMs) await sleep(lingerMs);
         return "fine";
+      }
+      if (lingerMs) {
+        body = `${HOLD}; await new Promise((wake) => setTimeout(wake, ${lingerMs})); ${body}`;
       }
       // No two are alike, so a cache of code would grow.
       const code = `export default async ({ rdes, input }) => { ${body} } // ${input}`;
@@ -49,14 +54,15 @@ export default defineServer({
       return await child.result === input + 1 ? "fine" : "a wrong result";
     }
 
-    async function churn({ every, seed = 0, count }) {
+    async function churn({ every, seed = 0, count, lingerMs }) {
       const random = new Random(seed);
       const queue = every ? [...KINDS] : Array.from({ length: count }, () => random.pick(LOTS));
       const faults = [];
       await Promise.all(Array.from({ length: LANES }, async () => {
         while (queue.length > 0) {
           const [, body, expected, limits] = queue.pop();
-          const outcome = await attempt(body, limits, seed + queue.length).catch((error) => error);
+          const outcome = await attempt(body, { limits, input: seed + queue.length, lingerMs })
+            .catch((error) => error);
           if ((outcome.code ?? outcome) !== expected) faults.push(`${body}: ${outcome}`);
         }
       }));
