@@ -20,6 +20,8 @@ import { colourVariables, relayStdio, stdioStreams } from "./stdio.ts";
 
 /** How long to read on after the exit, in case a program that the PD ran holds its pipes open. */
 const DRAIN_MS = 500;
+/** That time is counted in ticks. After a stall, a single timer would fire ahead of the last read. */
+const DRAIN_TICKS = 10;
 /** Of `limits.memory`. V8 must start to collect in earnest before garbage gets the PD killed. */
 const HEAP_SHARE = 0.75;
 const MiB = 1024 * 1024;
@@ -95,9 +97,10 @@ export function launch<Message = ComposerMessage>(
       await Promise.race([output, stopped.promise]);
     }
     const givenUp = Promise.withResolvers<void>();
-    const timer = setTimeout(givenUp.resolve, DRAIN_MS);
+    let ticks = DRAIN_TICKS;
+    const timer = setInterval(() => --ticks > 0 || givenUp.resolve(), DRAIN_MS / DRAIN_TICKS);
     await Promise.race([Promise.all([output, control.ended]), givenUp.promise]);
-    clearTimeout(timer);
+    clearInterval(timer);
     for (const stream of [child.stdin, child.stdout, child.stderr]) stream?.destroy();
     control.close();
     await Promise.all([sandbox.stdio || output, control.ended]);

@@ -1,9 +1,13 @@
-// What the fuzz task has found, each in its smallest form.
+// What the fuzz and chaos tasks have found, each in its smallest form.
 import assert from "node:assert/strict";
+import { NO_LINKS } from "../../composer/plan/plan.ts";
+import { launch } from "../../composer/sandbox/launch.ts";
 import { Instance } from "../../composer/supervisor/unit.ts";
 import { liveModel } from "../../composer/supervisor/live_model.ts";
 import { Registry } from "../../composer/supervisor/registry.ts";
+import { folder } from "../support/cli.ts";
 import { runCases } from "../support/system.ts";
+import { hasEnded } from "./processes.ts";
 import { assertSound } from "./sound_model.ts";
 
 Deno.test("a resource that its server lists in two spaces is in one in the model", async () => {
@@ -64,3 +68,35 @@ Deno.test("an object that two calls give at once outlives the reply of the first
       assert.equal(await shelf.freed(), 1);
     },
   }));
+
+Deno.test("a process's last words are heard although the composer stalls as it ends", async () => {
+  using dir = folder({
+    "1.mjs": `console.log("a line"); process.send('"a message"', () => Deno.exit());`,
+  });
+  const stall = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+  const start = () => {
+    const heard = [];
+    const ended = Promise.withResolvers();
+    const sandbox = { folder: dir.path, permissions: {}, links: NO_LINKS, bundles: [], args: [] };
+    const { pid } = launch(dir.join("1.mjs"), { ...sandbox, limits: { memory: 2 ** 27 } }, {
+      message: (message) => heard.push(message),
+      output: (_, line) => heard.push(line),
+      violation: (what) => heard.push(what),
+      limited() {},
+      awaitsAnswer: () => false,
+      exit: () => ended.resolve(heard.sort()),
+    });
+    return { pid, heard: ended.promise };
+  };
+
+  // A timer that is due races with the reads, so it takes a few rounds to be sure.
+  for (let round = 0; round < 3; round++) {
+    const first = start();
+    await new Promise((wake) => setTimeout(wake, 5));
+    for (let ms = 0; !hasEnded(first.pid) && ms < 60_000; ms += 20) stall(20);
+    // A start looks for exits, so that of the first is known before anything of it has been read.
+    const second = start();
+    setTimeout(() => stall(600));
+    for (const { heard } of [first, second]) assert.deepEqual(await heard, ["a line", "a message"]);
+  }
+});

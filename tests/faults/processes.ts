@@ -23,6 +23,15 @@ export function childrenOf(parent) {
   });
 }
 
+/** Whether the last of its threads has ended, so that its parent can collect its status. */
+export function hasEnded(pid) {
+  try {
+    return /^State:\s+Z.*^Threads:\s+1$/ms.test(Deno.readTextFileSync(`/proc/${pid}/status`));
+  } catch {
+    return true;
+  }
+}
+
 /** A process that has gone has none. */
 export function nameOf(pid) {
   try {
