@@ -61,7 +61,7 @@ export async function audit(system, { baseline, found }) {
   const resident = Object.fromEntries(
     Object.keys(live).map((name) => [name, residentBytes(pids.get(name))]),
   );
-  return { shape, live, resident };
+  return { shape, live, resident, cacheBytes: sizeOf(cacheRoot()).bytes };
 }
 
 /** The number of files below a folder, and their bytes. */
@@ -116,6 +116,7 @@ async function shapeOf(system) {
   const [children, pids] = [new Set(childrenOf(Deno.pid)), new Set(running.map(({ pid }) => pid))];
   assert(pids.isSubsetOf(children), "a PD that runs has no process");
   assert.equal(children.size - pids.size, SPARES, "the processes that are no PD are the spares");
+  const cache = sizeOf(cacheRoot());
   const labels = new Map(model.nodes.map(({ id, label }) => [id, label]));
   return {
     nodes: [...labels.values()].sort(),
@@ -126,6 +127,10 @@ async function shapeOf(system) {
       ["composer", openDescriptors(Deno.pid)],
       ...running.map(({ name, pid }) => [name, openDescriptors(pid)]),
     ]),
-    cache: sizeOf(cacheRoot()),
+    // A process's own folder is as large as the code cache that there was when it started.
+    cache: {
+      files: cache.files,
+      "lasting bytes": cache.bytes - sizeOf(`${cacheRoot()}/running`).bytes,
+    },
   };
 }

@@ -1,12 +1,12 @@
-import { setFlagsFromString } from "node:v8";
-import { runInNewContext } from "node:vm";
+import process from "node:process";
 
 let collect;
 
 /** The bytes that this process's JavaScript still refers to. */
 export function liveBytes() {
-  setFlagsFromString("--expose-gc");
-  collect ??= runInNewContext("gc");
+  // Most PDs are killed before anyone asks, and start sooner without these modules.
+  process.getBuiltinModule("node:v8").setFlagsFromString("--expose-gc");
+  collect ??= process.getBuiltinModule("node:vm").runInNewContext("gc");
   collect();
   const { heapUsed, external } = Deno.memoryUsage();
   return heapUsed + external;

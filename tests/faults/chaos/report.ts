@@ -28,14 +28,14 @@ export class Report {
     return [...this.#findings.values()].map(({ text, times }) => `${times} times: ${text}`);
   }
 
-  audited({ shape: { descriptors, cache }, live, resident }) {
+  audited({ shape: { descriptors, cache }, live, resident, cacheBytes }) {
     const mebibytes = (bytes) => Number((bytes / 2 ** 20).toFixed(2));
     const each = (get) => Object.fromEntries(Object.keys(live).map((name) => [name, get(name)]));
     const groups = Object.entries({
       "live MiB": each((name) => mebibytes(live[name])),
       "resident MiB": each((name) => Math.round(mebibytes(resident[name]))),
       descriptors: each((name) => descriptors[name]),
-      cache,
+      cache: { ...cache, "all bytes": cacheBytes },
     }).map(([group, figures]) => {
       for (const [name, last] of Object.entries(figures)) {
         const figure = this.#figures.getOrInsert(`${group}, ${name}`, { first: last, peak: last });

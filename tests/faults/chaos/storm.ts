@@ -110,14 +110,14 @@ async function storm({ upTo, untilDue }) {
   const loads = Promise.allSettled([
     ...CLIENTS.map((client) => inBursts((own) => work(client, own))),
     ...Object.keys(SPAWNERS).map((server) => inBursts((own) => own.oneIn(2) && spawn(server, own))),
-    inBursts((own) => own.oneIn(3) && offend(own.pick(CLIENTS), own.pick([...OWNERS, "lazy"]))),
+    inBursts((own) => own.oneIn(4) && offend(own.pick(CLIENTS), own.pick([...OWNERS, "lazy"]))),
   ]);
   const freezes = [];
   const volley = async () => {
     beginBurst();
     await sleep(random.below(40));
     if (random.oneIn(2)) freezes.push(freeze(random.pick(victims()), random.below(400)));
-    killSome(Math.min(1 + random.below(MOST_VICTIMS), upTo - report.counts.kills));
+    killSome(Math.min(MOST_VICTIMS, upTo - report.counts.kills));
   };
   try {
     for (
@@ -126,7 +126,7 @@ async function storm({ upTo, untilDue }) {
       left--
     ) {
       await sleep(Math.max(random.below(300), untilDue()));
-      await (random.oneIn(12) ? replace(volley) : volley());
+      await (random.oneIn(20) ? replace(volley) : volley());
       if (random.oneIn(8)) assertSound(await system.model());
     }
   } finally {
@@ -147,12 +147,15 @@ function victims() {
   return system.ps().filter(({ pid }) => pid && !events.isDoomed(pid));
 }
 
-/** One that is still starting is mostly left alone, or too few would be up for the load to run. */
+/**
+ * Starting processes takes most of a run's time, so a PD that takes others with it is picked less
+ * often. So is one that is still starting, or too few would be up for the load to run.
+ */
 function killSome(count) {
-  const mortal = victims()
-    .filter(({ name, state }) =>
-      !SPARED.includes(name) && (state !== "starting" || random.oneIn(6))
-    );
+  const oddsOf = ({ name, state }) =>
+    name.startsWith("job@") ? 1 : state === "starting" ? 4 : 2 * (1 + takenWith(name)) ** 2;
+  const takenWith = (name) => name === "pool" ? 2 : system.impact(name).killed.length;
+  const mortal = victims().filter((pd) => !SPARED.includes(pd.name) && random.oneIn(oddsOf(pd)));
   while (count-- > 0 && mortal.length > 0) {
     const [{ name, pid, state }] = mortal.splice(random.below(mortal.length), 1);
     if (!signal(pid, "SIGKILL")) continue;
