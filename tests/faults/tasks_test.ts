@@ -15,8 +15,12 @@ Deno.test("10,000 fuzzed inputs find nothing", async () => {
   assert.match(await task("fuzz", "--count", "10000"), /^10000 inputs with seed 1: no findings/m);
 });
 
-Deno.test("15 kills under load break no invariant", async () => {
-  assert.match(await task("chaos", "--kills", "15"), /^15 kills, .* [1-9]\d* writes\nno findings/m);
+Deno.test("15 kills under load, after spawns, a reload and panics, break no invariant", async () => {
+  const output = await task("chaos", "--kills", "15");
+  assert.match(output, /^15 kills, [1-9]\d* writes.*\nno findings/m);
+  for (const done of ["spawns", "reloads", "PDs killed by a panic"]) {
+    assert(output.includes(done), output);
+  }
 });
 
 Deno.test("8 reloads and restarts under load lose no request and no write", async () => {

@@ -73,7 +73,7 @@ export class Events {
         return event.rule === "panic" && event.why === "it offended";
       case "cleanup":
         this.#report.count("cleanups");
-        return true;
+        return event.killed.length === 0 || this.#system.plan.cleanup.pdDepth !== 0;
       case "start":
         this.#report.count(isJob ? "spawns" : "other starts");
         return true;
@@ -109,7 +109,6 @@ export class Events {
     }
     const [pattern, counted] = EXITS.find(([pattern]) => pattern.test(reason)) ?? [];
     if (counted) this.#report.count(counted);
-    if (counted === "PDs killed by cleanup") return pdDepth !== 0;
     if (counted === "idle exits") return !this.#lostOwners.has(pid);
     return pattern !== undefined;
   }

@@ -13,7 +13,8 @@ import { OWNERS } from "./protocol.ts";
 import { Report } from "./report.ts";
 
 const KILLS_PER_AUDIT = 500;
-const MOST_VOLLEYS = 10;
+const KILLS_PER_REPLACEMENT = 30;
+const MOST_VOLLEYS = 20;
 const MOST_VICTIMS = 4;
 /** The kills are spread over this share of the minutes, which leaves room for a busy machine. */
 const PACE = 0.85;
@@ -28,6 +29,8 @@ let random, system, events, reloader;
 /** What the description says now, and what the next reload is to make of it. */
 let settings = { versions: {}, cleanup: { pdDepth: 1, spaceDepth: 1 } };
 let wanted = settings;
+/** At this number of kills. */
+let nextReplacement = KILLS_PER_REPLACEMENT;
 let nextVolley = Promise.withResolvers();
 
 /** Returns the findings. */
@@ -126,7 +129,7 @@ async function storm({ upTo, untilDue }) {
       left--
     ) {
       await sleep(Math.max(random.below(300), untilDue()));
-      await (random.oneIn(20) ? replace(volley) : volley());
+      await (report.counts.kills >= nextReplacement ? replace(volley) : volley());
       if (random.oneIn(8)) assertSound(await system.model());
     }
   } finally {
@@ -186,6 +189,7 @@ function signal(pid, name) {
 
 /** A reload or a restart. It may fail only if a volley hits it, and the old version then returns. */
 async function replace(volley) {
+  nextReplacement += KILLS_PER_REPLACEMENT;
   await events.buried();
   const pds = [random.pick(REPLACEABLE), ...random.some(1, () => random.pick(REPLACEABLE))];
   const cleanup = {
@@ -243,7 +247,7 @@ async function ask(server, method, input) {
 }
 
 async function work(client, own) {
-  const failures = await ask(client, "work", { seed: own.below(2 ** 31), steps: 12 });
+  const failures = await ask(client, "work", { seed: own.below(2 ** 31), steps: 20 });
   if (!failures) return;
   report.count("rounds of work");
   report.count("failed steps", failures.length);
