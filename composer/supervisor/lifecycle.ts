@@ -59,8 +59,10 @@ export class Lifecycle implements Life {
       const heldBack = this.#heldBack(client, unit);
       if (heldBack && await heldBack) continue;
       if (unit.instance?.serving) return unit.instance;
-      const isGone = (): boolean => unit.replaced ? unit.removed : unit.finished || unit.closed;
-      if (isGone() || unit.replaced && unit.pd === client.pd) throw goneError(unit, waited);
+      // A PD cannot wait for the successor of one of its own parts, which waits for it to stop.
+      const isGone = (): boolean =>
+        unit.replaced ? unit.removed || unit.pd === client.pd : unit.finished || unit.closed;
+      if (isGone()) throw goneError(unit, waited);
       if (unit.summonable) this.launch(unit);
       await unit.changes.until(() => unit.instance?.serving || unit.summonable || isGone());
     }

@@ -46,8 +46,8 @@ export class Spawning {
   readonly #children = new WeakMap<Instance, Map<number, Child>>();
   /** The names in use, by those that wait too. */
   readonly #names = new Set<string>();
-  /** By template: those that wait, in order of arrival. */
-  readonly #queues = new Map<string, Set<Child>>();
+  /** By template: those that wait, in order of arrival, each with its spawner. */
+  readonly #queues = new Map<string, Map<Child, Unit>>();
   readonly #relays = new Map<string, OutputRelay>();
   readonly #spares = new Map<Unit, Spares>();
   readonly #changes: Changes;
@@ -187,16 +187,18 @@ export class Spawning {
     },
   ): Promise<Unit> {
     const registry = this.#registry;
-    const queue = this.#queues.getOrInsertComputed(template.name, () => new Set());
+    const queue = this.#queues.getOrInsertComputed(template.name, () => new Map());
     try {
       for (;; template = this.#template(from, template.name)) {
         const narrowed = narrow(template.pd, registry.plan, options);
         const bundle = await this.#bundle(template.pd, narrowed, options);
         const pd = withServer(narrowed, bundle, options.config);
-        queue.add(child);
+        queue.set(child, from.unit);
+        // A replacement that keeps one spawner waiting may itself be waiting for another's spawn.
+        const next = (): Child | undefined =>
+          queue.entries().find(([, spawner]) => registry.admits(spawner, template))?.[0];
         const mayStart = (): boolean =>
-          queue.values().next().value === child && !template.replaced &&
-          registry.admits(from.unit, template) &&
+          !template.replaced && registry.admits(from.unit, template) && next() === child &&
           registry.units.of(pd.name).length - 1 < pd.template!.instances.max;
         await this.#changes.until(() =>
           child.calledOff || template.closed || template.removed || mayStart()

@@ -4,6 +4,7 @@ import { acceptsVersion } from "../../schemas/version.ts";
 import { CallError } from "../../plugins/sdk/call_error.ts";
 import { NO_GRANT } from "../client/connect.ts";
 import { cancelled, limitExceeded, Violation } from "../base/errors.ts";
+import { Stage } from "../wire/format.ts";
 import { isId } from "../wire/transfer.ts";
 import type { ClientConnection } from "./client_connection.ts";
 import type { Grant } from "./grants.ts";
@@ -116,5 +117,11 @@ function* handOver(
   }
   const request = { server: id, client: process, service, space, worker };
   const answer = server.domain.composer.request("handOver", request);
-  call.reply((yield* settle(answer)).value);
+  try {
+    call.reply((yield* settle(answer)).value);
+  } catch (error) {
+    if ((error as CallError).code !== "SERVER_TERMINATED") throw error;
+    // This PD is being replaced. The client connects again, and reaches the successor.
+    call.fail(error as CallError, Stage.Unstarted);
+  }
 }

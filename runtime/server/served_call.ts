@@ -6,7 +6,7 @@ import type { Call, Client } from "../../plugins/sdk/server.ts";
 import { errorToWire } from "../base/errors.ts";
 import type { Parting, RunningHandler } from "../client/running_handler.ts";
 import type { Received } from "../wire/transfer.ts";
-import { Kind } from "../wire/format.ts";
+import { Kind, Stage } from "../wire/format.ts";
 import type { ClientConnection } from "./client_connection.ts";
 import type { CallThrough, TableEntry } from "./reference_table.ts";
 import type { ServedMethod } from "./served_methods.ts";
@@ -120,10 +120,10 @@ export class ServedCall implements Call, RunningHandler {
     this.#markAnswered();
   }
 
-  fail(error: CallError): void {
+  fail(error: CallError, stage: number = Stage.Unknown): void {
     if (this.answered) return;
     this.failed = true;
-    this.connection.channel.send(Kind.Error, this.id, 0, errorToWire(error));
+    this.connection.channel.send(Kind.Error, this.id, stage, errorToWire(error));
     this.#markAnswered();
   }
 

@@ -6,7 +6,7 @@ import { Instance } from "../../composer/supervisor/unit.ts";
 import { liveModel } from "../../composer/supervisor/live_model.ts";
 import { Registry } from "../../composer/supervisor/registry.ts";
 import { folder } from "../support/cli.ts";
-import { runCases } from "../support/system.ts";
+import { runCases, up } from "../support/system.ts";
 import { hasEnded } from "./processes.ts";
 import { assertSound } from "./sound_model.ts";
 
@@ -99,4 +99,89 @@ Deno.test("a process's last words are heard although the composer stalls as it e
     setTimeout(() => stall(600));
     for (const { heard } of [first, second]) assert.deepEqual(await heard, ["a line", "a message"]);
   }
+});
+
+Deno.test("a spawn that waits out its template's restart does not hold up one that must come first", async () => {
+  const spawner = { spawns: ["job"], rdes: { latch: "latch" }, limits: { shutdown: "1h" } };
+  await using system = await up({
+    pds: {
+      latch: {},
+      holder: spawner,
+      outsider: spawner,
+      job: { start: "spawned", plugins: ["./plugins"] },
+    },
+    servers: {
+      latch: { pd: "latch", plugin: "./latch.ts" },
+      holder: { pd: "holder", plugin: "./spawner.ts" },
+      outsider: { pd: "outsider", plugin: "./spawner.ts" },
+    },
+  }, {
+    "protocol.ts":
+      `export const latch = defineProtocol({ name: "latch", version: "1.0", methods: { wait: {}, open: {} } });
+      export const spawner = defineProtocol({ name: "spawner", version: "1.0",
+        methods: { holdAndSpawn: { output: z.int() }, spawnAndOpen: { output: z.int() } } });`,
+    "latch.ts": `const { promise, resolve } = Promise.withResolvers();
+      export default defineServer({ provides: { latch }, init: () => ({ latch: () => ({ wait: () => promise, open: () => resolve() }) }) });`,
+    "plugins/held.mjs": `import { defineProtocol, defineServer } from "bulkhead";
+      const held = defineProtocol({ name: "held", version: "1.0", methods: {} });
+      export default defineServer({ provides: { held }, init: () => ({ held: () => ({}) }) });`,
+    "spawner.ts": `console.log("loaded");
+      export default defineServer({ provides: { spawner }, uses: { latch }, async init({ rdes, spawn }) {
+        const latch = await rdes.latch.connect();
+        const one = async () => (await spawn("job", { code: "export default () => 1" })).result;
+        return { spawner: () => ({
+          async holdAndSpawn() {
+            const child = await spawn("job", { plugin: "./plugins/held.mjs" });
+            using held = await child.connect(defineProtocol({ name: "held", version: "1.0", methods: {} }));
+            console.log("holding");
+            await latch.wait();
+            return await one();
+          },
+          async spawnAndOpen() {
+            const result = one();
+            // The composer answers in order, so the spawn is in its queue by now.
+            await spawn.types("job");
+            await latch.open();
+            return await result;
+          },
+        }) };
+      } });`,
+  });
+  const first = system.call("holder", "holdAndSpawn");
+  await system.until("holding");
+  const restarted = system.ask({ command: "restart", pd: "job" });
+  // The holder is replaced too, once its call has ended, and its successor loads ahead.
+  await system.until(/holding.*\[holder\] loaded/s);
+  const second = system.call("outsider", "spawnAndOpen");
+  const [{ replaced }, ...results] = await Promise.all([restarted, first, second]);
+  assert.deepEqual([replaced, results], [["job", "holder"], [1, 1]]);
+});
+
+Deno.test("a connect that waits for a worker does not hold up the restart of the worker's PD", async () => {
+  await using system = await up({
+    pds: {
+      pool: { restart: { when: "always", backoff: "1h" }, limits: { shutdown: "1h" } },
+      front: { rdes: { pool: "pool" } },
+    },
+    servers: {
+      pool: { pd: "pool", plugin: "./pool.ts", workers: 1 },
+      front: { pd: "front", plugin: "./front.ts" },
+    },
+  }, {
+    "protocol.ts":
+      `export const pool = defineProtocol({ name: "pool", version: "1.0", methods: { one: { output: z.int() } } });`,
+    "pool.ts": `export default defineServer({ provides: { pool }, init({ server }) {
+        server.chooseWorker(() => void setTimeout(() => console.log("handing over")));
+        return { pool: () => ({ one: () => 1 }) };
+      } });`,
+    "front.ts":
+      `export default defineServer({ provides: { pool }, uses: { pool }, init: ({ rdes }) => ({
+        pool: () => ({ one: async () => (await rdes.pool.connect({ reconnect: true })).one() }),
+      }) });`,
+  });
+  await system.kill("pool/pool#1");
+  const answer = system.call("front", "one");
+  await system.until("handing over");
+  const [one] = await Promise.all([answer, system.ask({ command: "restart", pd: "pool" })]);
+  assert.equal(one, 1);
 });
