@@ -6,11 +6,13 @@ import { stopEsbuild } from "../../../composer/bundle/esbuild_service.ts";
 import { eventually } from "../../support/system.ts";
 import { childrenOf, openDescriptors, residentBytes } from "../processes.ts";
 import { assertSound } from "../sound_model.ts";
-import { liveBytes } from "./heap.ts";
+import { compiledBytes, liveBytes } from "./heap.ts";
 import { CLIENTS, SPARED, SPARES } from "./plan.ts";
 
 /** Room for code that is compiled late, and for the tables that are bounded but fill slowly. */
 export const MEMORY_SLACK = 3 * 2 ** 20;
+/** Room for all the code of a process to be optimized. */
+const CODE_SLACK = 12 * 2 ** 20;
 /** A call that takes longer than this hangs, however busy the machine is. */
 export const PATIENCE_MS = 120_000;
 const KEYS_A_CALL = 2000;
@@ -49,19 +51,27 @@ export async function audit(system, { baseline, found }) {
     ["composer", Deno.pid],
     ...system.ps().map(({ name, pid }) => [name, pid]),
   ]);
-  const live = { composer: liveBytes() };
+  const heaps = { composer: { liveBytes: liveBytes(), compiledBytes: compiledBytes() } };
   for (const server of [...SPARED, "owner", "pool", "courier"]) {
     const vitals = await call(system, server, "vitals");
     if (vitals.unfreed > 0) found(`an onFree of ${server} never ran`);
-    if (SPARED.includes(server)) live[server] = vitals.liveBytes;
+    if (SPARED.includes(server)) heaps[server] = vitals;
   }
-  for (const [name, before] of Object.entries(baseline?.live ?? {})) {
-    if (live[name] > before + MEMORY_SLACK) found(`${name} grew from ${before} to ${live[name]}`);
+  const memory = {};
+  for (const [name, { liveBytes, compiledBytes: code }] of Object.entries(heaps)) {
+    const now = memory[name] = {
+      data: liveBytes - code,
+      code,
+      resident: residentBytes(pids.get(name)),
+    };
+    for (const [part, slack] of Object.entries({ data: MEMORY_SLACK, code: CODE_SLACK })) {
+      const before = baseline?.memory[name][part] ?? Infinity;
+      if (now[part] > before + slack) {
+        found(`the ${part} of ${name} grew from ${before} to ${now[part]}`);
+      }
+    }
   }
-  const resident = Object.fromEntries(
-    Object.keys(live).map((name) => [name, residentBytes(pids.get(name))]),
-  );
-  return { shape, live, resident, cacheBytes: sizeOf(cacheRoot()).bytes };
+  return { shape, memory, cacheBytes: sizeOf(cacheRoot()).bytes };
 }
 
 /** The number of files below a folder, and their bytes. */

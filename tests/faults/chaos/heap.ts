@@ -11,3 +11,10 @@ export function liveBytes() {
   const { heapUsed, external } = Deno.memoryUsage();
   return heapUsed + external;
 }
+
+/** The part of those that is bytecode and machine code, of which V8 makes more as code gets hot. */
+export function compiledBytes() {
+  return process.getBuiltinModule("node:v8").getHeapSpaceStatistics()
+    .filter(({ space_name }) => /code|trusted/.test(space_name))
+    .reduce((sum, { space_used_size }) => sum + space_used_size, 0);
+}

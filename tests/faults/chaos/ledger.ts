@@ -1,4 +1,4 @@
-import { liveBytes } from "./heap.ts";
+import { compiledBytes, liveBytes } from "./heap.ts";
 
 /** Keeps count of a server's resources. Anything that it prints is a finding. */
 export class Ledger {
@@ -20,5 +20,9 @@ export class Ledger {
     return this.#unfreed.size;
   }
 
-  vitals = () => ({ liveBytes: liveBytes(), unfreed: this.unfreed });
+  vitals = () => ({
+    liveBytes: liveBytes(),
+    compiledBytes: compiledBytes(),
+    unfreed: this.unfreed,
+  });
 }

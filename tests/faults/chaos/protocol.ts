@@ -10,7 +10,9 @@ export const OWNERS = ["steady", "owner", "pool", "lazy", "own"];
 
 /** Says which call it answers, whose that was, and which box answered. */
 const echo = z.object({ nonce: z.string(), caller: z.string(), box: z.string() });
-const vitals = { output: z.object({ liveBytes: z.number(), unfreed: z.int() }) };
+const vitals = {
+  output: z.object({ liveBytes: z.number(), compiledBytes: z.number(), unfreed: z.int() }),
+};
 
 export const Box = defineResource("BOX", {
   echo: { input: z.string(), output: echo },

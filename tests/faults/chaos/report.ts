@@ -28,12 +28,13 @@ export class Report {
     return [...this.#findings.values()].map(({ text, times }) => `${times} times: ${text}`);
   }
 
-  audited({ shape: { descriptors, cache }, live, resident, cacheBytes }) {
+  audited({ shape: { descriptors, cache }, memory, cacheBytes }) {
     const mebibytes = (bytes) => Number((bytes / 2 ** 20).toFixed(2));
-    const each = (get) => Object.fromEntries(Object.keys(live).map((name) => [name, get(name)]));
+    const each = (get) => Object.fromEntries(Object.keys(memory).map((name) => [name, get(name)]));
     const groups = Object.entries({
-      "live MiB": each((name) => mebibytes(live[name])),
-      "resident MiB": each((name) => Math.round(mebibytes(resident[name]))),
+      "heap data MiB": each((name) => mebibytes(memory[name].data)),
+      "heap code MiB": each((name) => mebibytes(memory[name].code)),
+      "resident MiB": each((name) => Math.round(mebibytes(memory[name].resident))),
       descriptors: each((name) => descriptors[name]),
       cache: { ...cache, "all bytes": cacheBytes },
     }).map(([group, figures]) => {

@@ -196,7 +196,11 @@ async function replace(volley) {
     pdDepth: random.pick([0, 0, 0, 1, 2, "all"]),
     spaceDepth: random.pick([0, 1, "all"]),
   };
-  const began = performance.now();
+  // The end of the grace period would put an end to a hang, and hide it.
+  const watch = setTimeout(() => {
+    const states = system.ps().map(({ name, state }) => `${name} ${state}`);
+    report.found(`the replacement of ${pds} hangs: ${states.join(", ")}`);
+  }, GRACE_MS * 0.9);
   beginBurst();
   const replacing = random.oneIn(2)
     ? reload(pds, cleanup)
@@ -206,7 +210,7 @@ async function replace(volley) {
     replacing,
     isHit && sleep(random.below(600)).then(volley),
   ]);
-  if (performance.now() - began >= GRACE_MS) report.found(`the replacement of ${pds} hung`);
+  clearTimeout(watch);
   if (!failure) return;
   const isUndone = /; (the old version is back|nothing was replaced)$/.test(failure.message);
   if (isHit && isUndone && STRUCK.test(failure.message)) report.count("replacements undone");
