@@ -8,6 +8,9 @@ import { Ledger } from "./ledger.ts";
 import { boxes, courier, load, OWNERS } from "./protocol.ts";
 
 const LANES = 6;
+/** These give up on a connect, and so keep calling while the others wait for a PD to come back. */
+const HASTY_LANES = 2;
+const HASTY_MS = 10;
 const MOST_HELD = 8;
 /** What a step may fail with. The death of a third PD shows in more ways through the courier. */
 const DIRECT = ["SERVER_TERMINATED"];
@@ -24,8 +27,8 @@ class Lane {
   /** A box that has died. */
   #buried;
 
-  constructor(rdes, pd) {
-    Object.assign(this, { rdes, pd });
+  constructor(rdes, pd, isHasty) {
+    Object.assign(this, { rdes, pd, isHasty });
   }
 
   #steps = {
@@ -87,6 +90,7 @@ class Lane {
       try {
         await take(random);
       } catch (error) {
+        if (this.isHasty && error.code === "TIMED_OUT") continue;
         failures.push(`${this.step}: ${error.message}`);
         if (!allowed.includes(error.code)) console.error(`${this.step} failed:`, error);
       }
@@ -124,7 +128,7 @@ class Lane {
   async #session(name) {
     if (this.#dead.has(this.#sessions.get(name))) await this.#close(name);
     if (this.#sessions.has(name)) return this.#sessions.get(name);
-    const session = await this.rdes[name].connect();
+    const session = await this.rdes[name].connect(this.isHasty ? { timeout: HASTY_MS } : {});
     this.#sessions.set(name, session);
     closed(session).then(() => this.#dead.add(session));
     return session;
@@ -141,10 +145,15 @@ export default defineServer({
   provides: { load },
   uses: { courier, kv, ...Object.fromEntries(OWNERS.map((name) => [name, boxes])) },
   init({ rdes, server }) {
-    const lanes = Array.from({ length: LANES }, () => new Lane(rdes, server.name));
+    const lanes = Array.from(
+      { length: LANES + HASTY_LANES },
+      (_, index) => new Lane(rdes, server.name, index >= LANES),
+    );
     const handlers = {
-      async work({ seed, steps }) {
-        const runs = lanes.map((lane, index) => lane.run(new Random(seed, index), steps));
+      async work({ seed, steps, hasty = false }) {
+        const runs = lanes.filter(({ isHasty }) => isHasty === hasty).map((lane, index) =>
+          lane.run(new Random(seed, index), steps)
+        );
         return (await Promise.all(runs)).flat();
       },
       async offend(owner) {

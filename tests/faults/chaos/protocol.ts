@@ -50,7 +50,10 @@ export const load = defineProtocol({
   version: "1.0",
   methods: {
     /** Returns the steps that failed, once every call has settled. */
-    work: { input: z.object({ seed: z.int(), steps: z.int() }), output: z.array(z.string()) },
+    work: {
+      input: z.object({ seed: z.int(), steps: z.int(), hasty: z.boolean().optional() }),
+      output: z.array(z.string()),
+    },
     /** Has this owner of boxes panic the client. Returns the code that the client then sees. */
     offend: { input: z.string(), output: z.string() },
     /** The steps that have not settled. */

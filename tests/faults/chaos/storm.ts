@@ -112,6 +112,7 @@ async function storm({ upTo, untilDue }) {
   };
   const loads = Promise.allSettled([
     ...CLIENTS.map((client) => inBursts((own) => work(client, own))),
+    inBursts((own) => work("witness", own, { hasty: true })),
     ...Object.keys(SPAWNERS).map((server) => inBursts((own) => own.oneIn(2) && spawn(server, own))),
     inBursts((own) => own.oneIn(4) && offend(own.pick(CLIENTS), own.pick([...OWNERS, "lazy"]))),
   ]);
@@ -250,8 +251,8 @@ async function ask(server, method, input) {
   assert.fail(`${server}.${method} failed with ${code}: ${message}${waiting}`);
 }
 
-async function work(client, own) {
-  const failures = await ask(client, "work", { seed: own.below(2 ** 31), steps: 20 });
+async function work(client, own, { hasty } = {}) {
+  const failures = await ask(client, "work", { seed: own.below(2 ** 31), steps: 20, hasty });
   if (!failures) return;
   report.count("rounds of work");
   report.count("failed steps", failures.length);
