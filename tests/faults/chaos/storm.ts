@@ -112,7 +112,10 @@ async function storm({ upTo, untilDue }) {
   };
   const loads = Promise.allSettled([
     ...CLIENTS.map((client) => inBursts((own) => work(client, own))),
-    inBursts((own) => work("witness", own, { hasty: true })),
+    // A run that has fallen behind its minutes needs the processor for its kills.
+    inBursts((own) =>
+      (untilDue() > -5000 || own.oneIn(6)) && work("witness", own, { hasty: true })
+    ),
     ...Object.keys(SPAWNERS).map((server) => inBursts((own) => own.oneIn(2) && spawn(server, own))),
     inBursts((own) => own.oneIn(4) && offend(own.pick(CLIENTS), own.pick([...OWNERS, "lazy"]))),
   ]);
