@@ -41,7 +41,11 @@ export default defineServer({
     async function attempt(body, { limits, input, lingerMs }) {
       if (body === undefined) {
         await using child = await spawn("job", { plugin });
-        await (await child.connect(boxes)).make();
+        await child.connect(boxes).then((session) => session.make()).catch(async (error) => {
+          // A connect to a child that has just ended does not say why it did.
+          await child.stop();
+          throw new Error(`${error.message}; ${await child.ended}`);
+        });
         if (lingerMs) await sleep(lingerMs);
         return "fine";
       }
