@@ -180,6 +180,7 @@ function start(
   const confinement = {
     libc: libc === undefined ? undefined : { path: libc, keep: permissions.native !== undefined },
     refuseWorkers: !child.readsHeldExactly && !outside && read !== true,
+    dropDebugSignal: !child.blocksDebugSignal,
     umask: Deno.umask(),
     uid: Deno.uid()!,
     variables: [...grantedVariables(permissions.env), ...Object.entries(variables)],

@@ -70,6 +70,7 @@ export interface Child {
   control: ControlWire;
   /** Whether the kernel stops its reads no later than Deno's checks do. */
   readsHeldExactly: boolean;
+  readonly blocksDebugSignal: boolean;
   /** Deno has started and no plugin has been loaded yet. */
   seal(): void;
   /** Signals it and its children. */

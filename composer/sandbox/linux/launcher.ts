@@ -138,6 +138,7 @@ function start(program: DenoProgram, sandbox: Sandbox): Child {
     stderr: reader(stderr.near),
     control: controlWire(control),
     readsHeldExactly: surveyed?.exact === true && wall?.landlock !== undefined,
+    blocksDebugSignal: true,
     seal() {
       // Deno holds its caches open, and a plugin can write to an open descriptor.
       if (over || !wall || permissions.write || keepCaches) return;

@@ -89,6 +89,7 @@ function start(
       },
     },
     readsHeldExactly: false,
+    blocksDebugSignal: false,
     seal() {},
     signal,
     usage() {
