@@ -494,6 +494,7 @@ function abortError(signal) {
 }
 
 // runtime/schema/typescript_type.ts
+var TYPES = ["string", "boolean", "null", "number", "integer", "array", "object"];
 var MARKED = {
   bytes: "Uint8Array",
   date: "Date",
@@ -512,7 +513,13 @@ function typeOf(root, { names, indent, isOutput = false }) {
     names.define(name, Object(target).$ref ? "unknown" : render(target, ""));
     return name;
   };
+  let depth = 0;
   const render = (given, indent2) => {
+    const type = ++depth > LIMITS.messageDepth ? "unknown" : renderWithin(given, indent2);
+    depth--;
+    return type;
+  };
+  const renderWithin = (given, indent2) => {
     if (given === false) return "never";
     const schema = Object(given);
     const each = (list) => Array.isArray(list) ? list.map((item) => render(item, indent2)) : [];
@@ -526,7 +533,8 @@ function typeOf(root, { names, indent, isOutput = false }) {
     if (schema.anyOf ?? schema.oneOf) return union(each(schema.anyOf ?? schema.oneOf));
     if (schema.allOf) return each(schema.allOf).map((type) => `(${type})`).join(" & ") || "unknown";
     if (Array.isArray(schema.type)) {
-      return union(each(schema.type.map((type) => ({ ...schema, type }))));
+      const types = new Set(schema.type.map((type) => TYPES.includes(type) ? type : void 0));
+      return union(each([...types].map((type) => ({ ...schema, type }))));
     }
     switch (schema.type) {
       case "string":
@@ -549,10 +557,11 @@ function typeOf(root, { names, indent, isOutput = false }) {
   };
   const objectOf = ({ properties, required, additionalProperties: others }, indent2) => {
     const inner = `${indent2}  `;
+    const needed = new Set(Array.isArray(required) ? required : []);
     const fields = Object.entries(Object(properties)).map(([name, field]) => {
-      const optional = Array.isArray(required) && required.includes(name) ? "" : "?";
+      const optional = needed.has(name) ? "" : "?";
       const fallback = !isOutput && field?.default !== void 0 && `The default is ${JSON.stringify(field.default)}.`;
-      const note = [field?.description, fallback].filter(Boolean).join(" ");
+      const note = [field?.description, fallback].filter((text) => text && typeof text === "string").join(" ");
       return `${comment(note, inner)}${inner}${key(name)}${optional}: ${render(field, inner)};
 `;
     });
@@ -600,9 +609,11 @@ function declarationsOf({ rdes, imports }) {
   const services = rdes.flatMap(({ services: services2 }) => services2);
   const interfaces = /* @__PURE__ */ new Map();
   const taken = /* @__PURE__ */ new Set(["CallOptions", "CallError", "Context"]);
+  const lastNumbers = /* @__PURE__ */ new Map();
   const unique = (wanted) => {
-    let name = wanted;
-    for (let number = 2; taken.has(name); number++) name = `${wanted}${number}`;
+    let [name, number] = [wanted, lastNumbers.get(wanted) ?? 1];
+    while (taken.has(name)) name = `${wanted}${++number}`;
+    lastNumbers.set(wanted, number);
     taken.add(name);
     return name;
   };
@@ -2974,6 +2985,41 @@ function frameSize(header) {
   return HEADER_BYTES + body;
 }
 
+// runtime/client/death_watch.ts
+var REASON_MS = 1e3;
+var LAST_WORDS_MS = 50;
+var DeathWatch = class {
+  #timers;
+  #watched;
+  #reason;
+  #socketEnded = false;
+  constructor(timers, watched) {
+    this.#timers = timers;
+    this.#watched = watched;
+  }
+  socketEnded() {
+    this.#socketEnded = true;
+    if (this.#reason === void 0) this.#timers.after(REASON_MS, () => this.#declare());
+    else this.#declare();
+  }
+  processEnded(reason) {
+    this.#reason = reason;
+    if (this.#socketEnded) this.#declare();
+    else this.#declareWhenSilent(-1);
+  }
+  #declare() {
+    this.#watched.dead(this.#reason ?? "it closed its channel");
+  }
+  /** A timer may fire before a busy PD has looked at its sockets, so it takes two in a row. */
+  #declareWhenSilent(readsBefore) {
+    this.#timers.after(LAST_WORDS_MS, () => {
+      const reads = this.#watched.reads();
+      if (reads === readsBefore) this.#declare();
+      else this.#declareWhenSilent(reads);
+    });
+  }
+};
+
 // runtime/client/dependence.ts
 var QUIET_MS2 = 20;
 var Dependence = class {
@@ -3178,8 +3224,6 @@ function withReferences(payload, body, { receive, taken }) {
 
 // runtime/client/server_connection.ts
 var VOUCH_MS = 250;
-var REASON_MS = 1e3;
-var LAST_WORDS_MS = 50;
 var CLOSE_MS = 5e3;
 var MAX_OUTLINES_BYTES = 1024 * 1024;
 var ServerConnection = class {
@@ -3194,13 +3238,12 @@ var ServerConnection = class {
   #needs;
   #channel;
   #overflow;
+  #death;
   #calls;
   #holds = new IdTable();
   #vouchedAt = /* @__PURE__ */ new Map();
   #nextSession = 1;
   #tickets = 0;
-  #reason;
-  #socketEnded = false;
   constructor(needs, peer, transport) {
     ({ serverId: this.serverId, name: this.name, process: this.process } = peer);
     this.#needs = needs;
@@ -3211,13 +3254,14 @@ var ServerConnection = class {
     this.dependence = new Dependence(needs.timers, (on) => {
       if (!this.error) needs.composer.note({ type: "depends", server: this.serverId, on });
     });
+    this.#death = new DeathWatch(needs.timers, {
+      reads: () => this.#channel.reads,
+      dead: (reason) => this.close(terminated(this.name, reason))
+    });
     this.#channel = new Channel(transport, {
       frame: (kind, id, target, body) => this.#frame(kind, id, target, body),
       violation: (what) => this.close(terminated(this.name, `it sent ${what}`)),
-      end: () => {
-        this.#socketEnded = true;
-        this.#terminateAfter(this.#reason === void 0 ? REASON_MS : 0);
-      }
+      end: () => this.#death.socketEnded()
     });
     if (needs.endsByItself) transport.unref?.();
     this.#overflow = new Overflow(this.#channel, needs.timers);
@@ -3360,9 +3404,7 @@ var ServerConnection = class {
   }
   /** The composer says that the server's process has ended. */
   gone(reason) {
-    this.#reason = reason;
-    if (this.#socketEnded) this.#terminateAfter(0);
-    else this.#terminateWhenSilent(-1);
+    if (!this.error) this.#death.processEnded(reason);
   }
   close(error, { unstarted = false } = {}) {
     if (this.error) return;
@@ -3379,19 +3421,6 @@ var ServerConnection = class {
         copyOf(error, { unstarted: unstarted && !call.answered && !call.backlog })
       );
     }
-  }
-  #terminateAfter(ms) {
-    const terminate = () => this.close(terminated(this.name, this.#reason ?? "it closed its channel"));
-    if (ms === 0) terminate();
-    else this.#needs.timers.after(ms, terminate);
-  }
-  /** A timer may fire before a busy PD has looked at its sockets, so it takes two in a row. */
-  #terminateWhenSilent(reads) {
-    if (this.error) return;
-    this.#needs.timers.after(LAST_WORDS_MS, () => {
-      if (reads === this.#channel.reads) this.#terminateAfter(0);
-      else this.#terminateWhenSilent(this.#channel.reads);
-    });
   }
   #admit(options) {
     if (this.error) throw copyOf(this.error, { unstarted: true });
@@ -3695,7 +3724,7 @@ function headline(error, line, { rdes }) {
   if (!(error instanceof Error)) {
     return `it threw ${typeof error === "string" ? error : messageOf(error)}`;
   }
-  const message = error.message.replace(new RegExp(`\\s+at ${PLACE.source}[^]*`), "").replace(
+  const message = error.message.replace(new RegExp(`(?<!\\s)\\s+at ${PLACE.source}[^]*`), "").replace(
     /, run again with the --allow-\w+ flag/,
     ""
   );
@@ -4010,6 +4039,44 @@ function interruptible(call, source) {
   return { [Symbol.asyncIterator]: () => ({ next: () => iterator.next(), return: close }) };
 }
 
+// schemas/chain.ts
+var Chain = class {
+  #first;
+  #last;
+  #size = 0;
+  get size() {
+    return this.#size;
+  }
+  get first() {
+    return this.#first;
+  }
+  add(item) {
+    const link = { item, before: this.#last, after: void 0 };
+    if (this.#last) this.#last.after = link;
+    else this.#first = link;
+    this.#size++;
+    return this.#last = link;
+  }
+  /** Takes a link that this chain gave, and returns whether it was still there. */
+  remove(link) {
+    if (!link || !link.before && link !== this.#first) return false;
+    const { before, after } = link;
+    if (before) before.after = after;
+    else this.#first = after;
+    if (after) after.before = before;
+    else this.#last = before;
+    link.before = link.after = void 0;
+    this.#size--;
+    return true;
+  }
+  /** A copy. */
+  all() {
+    const items = [];
+    for (let link = this.#first; link; link = link.after) items.push(link.item);
+    return items;
+  }
+};
+
 // runtime/server/served_call.ts
 var RETURN_MS = 1e3;
 var ServedCall = class {
@@ -4039,6 +4106,8 @@ var ServedCall = class {
   #tracked = false;
   #parting;
   #session;
+  #inEntry;
+  #inSession;
   get client() {
     return this.connection.client;
   }
@@ -4091,9 +4160,12 @@ var ServedCall = class {
     this.#tracked = true;
     this.connection.begin(this);
     if (!this.entry) return;
-    if (!this.answered) (this.entry.calls ??= /* @__PURE__ */ new Set()).add(this);
-    this.entry.session.running.set(this, true);
+    if (!this.answered) this.#inEntry = (this.entry.calls ??= new Chain()).add(this);
+    this.#inSession = this.entry.session.running.add(this);
     this.#session = this.entry.session;
+  }
+  isRunningOn(session) {
+    return this.#session === session && this.#inSession !== void 0;
   }
   /** Throws, with nothing sent, if the value cannot go. */
   reply(value) {
@@ -4101,10 +4173,10 @@ var ServedCall = class {
     this.connection.sendPayload(Kind.Reply, this.id, value);
     this.#markAnswered();
   }
-  fail(error) {
+  fail(error, stage = Stage.Unknown) {
     if (this.answered) return;
     this.failed = true;
-    this.connection.channel.send(Kind.Error, this.id, 0, errorToWire(error));
+    this.connection.channel.send(Kind.Error, this.id, stage, errorToWire(error));
     this.#markAnswered();
   }
   /** Fails it while its handler may still be running, and tells the handler. */
@@ -4133,7 +4205,8 @@ var ServedCall = class {
     }
     if (!this.#tracked) return;
     this.connection.end(this);
-    this.#session?.running.delete(this);
+    this.#session?.running.remove(this.#inSession);
+    this.#inSession = void 0;
     this.#session?.sweep();
   }
   #partAll() {
@@ -4145,7 +4218,9 @@ var ServedCall = class {
   #markAnswered() {
     this.answered = true;
     if (this.method) this.connection.server.stats.count(this);
-    if (this.entry?.calls?.delete(this)) this.connection.references.removeIfDone(this.entry);
+    if (this.entry?.calls?.remove(this.#inEntry)) {
+      this.connection.references.removeIfDone(this.entry);
+    }
   }
 };
 
@@ -4340,7 +4415,7 @@ var ServedSession = class extends Target {
   /** What the plugin sees. */
   api;
   /** The async handlers now running on it, or on a resource that it gave. */
-  running = new SmallMap();
+  running = new Chain();
   errorHook;
   /** The clients that have called on it, besides its opener. */
   guests;
@@ -4364,7 +4439,7 @@ var ServedSession = class extends Target {
   /** Keeps a resource that it has just given alive until it is sent. */
   reserve(gift, call) {
     if (!this.#reserved.has(gift.resource)) gift.resource.pin();
-    const giver = call ?? (this.running.size === 1 ? this.running.entries()[0][0] : void 0);
+    const giver = call ?? (this.running.size === 1 ? this.running.first.item : void 0);
     this.#reserved.set(gift.resource, giver);
     if (giver) (giver.gifts ??= []).push(gift.lend());
     else if (this.running.size > 0) this.#unattributed.set(gift.lend(), true);
@@ -4517,7 +4592,7 @@ function sessionApi(session, { server, opener, version, space }) {
 }
 function awaitedCall(session) {
   const call = runningHandler.getStore();
-  return call && session.running.has(call) ? call : void 0;
+  return call?.isRunningOn(session) ? call : void 0;
 }
 function createResource({ spaces, resources }, type, { implementation, options, sessionSpace }) {
   checkHandlers(type, implementation);
@@ -4627,7 +4702,12 @@ function* handOver(server, call, { service, space }) {
   }
   const request = { server: id, client: process2, service, space, worker };
   const answer = server.domain.composer.request("handOver", request);
-  call.reply((yield* settle(answer)).value);
+  try {
+    call.reply((yield* settle(answer)).value);
+  } catch (error) {
+    if (error.code !== "SERVER_TERMINATED") throw error;
+    call.fail(error, Stage.Unstarted);
+  }
 }
 
 // runtime/server/serve_call.ts
@@ -5106,7 +5186,7 @@ var ReferenceTable = class {
   release(entry) {
     if (--entry.receipts > 0) return;
     const { kind } = entry.target;
-    for (const call of entry.calls ?? []) {
+    for (const call of entry.calls?.all() ?? []) {
       if (kind === "session" || call.method?.stream) {
         call.abort(cancelled(`the ${kind} was disposed of`));
       }
@@ -5121,7 +5201,7 @@ var ReferenceTable = class {
     if (!entry) return;
     entry.receipts = 0;
     this.#channel.send(Kind.Ended, 0, id, errorToWire(error));
-    const abortCalls = () => entry.calls?.forEach((call) => call.abort(error));
+    const abortCalls = () => entry.calls?.all().forEach((call) => call.abort(error));
     const currentCall = this.#currentCall();
     if (error.code === "PANICKED") {
       abortCalls();
@@ -6501,6 +6581,12 @@ var Runtime = class {
 import { spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 
+// schemas/host.ts
+function lineOf(message) {
+  return `${JSON.stringify(message).replaceAll("\u2028", "\\u2028").replaceAll("\u2029", "\\u2029")}
+`;
+}
+
 // runtime/wire/socket_transport.ts
 import { Socket as Socket2 } from "node:net";
 var readBuffer;
@@ -6626,8 +6712,7 @@ var ComposerProcess = class {
     const answer = deferred();
     const id = this.#nextId++;
     this.#waiting.set(id, answer);
-    this.#child.stdin.write(`${JSON.stringify({ ...request, id })}
-`);
+    this.#child.stdin.write(lineOf({ ...request, id }));
     return answer.promise;
   }
   /** Tells the composer that the application's PD has ended. */

@@ -5,4 +5,4 @@
  */
 export { start } from "./start.js";
 export { StartError } from "./start_error.js";
-export type { Diagnostic, Host, HostEvent, HostOptions, PdStatus } from "./types.js";
+export type { Host } from "./types.js";

@@ -326,6 +326,8 @@ export interface Confinement {
     };
     /** Set where the kernel would let it read more than Deno does. */
     refuseWorkers: boolean;
+    /** Set where the launcher cannot block SIGUSR1, on which Deno opens a debugger's port. */
+    dropDebugSignal: boolean;
     umask: number;
     uid: number;
     variables: [name: string, value: string][];
