@@ -15,6 +15,7 @@ export interface LiveRoute extends Route {
 
 export class RouteTable {
   readonly routes: LiveRoute[] = [];
+  readonly #byKey = new Map<string, LiveRoute>();
   readonly #targets: [key: string, Target][];
   readonly #directory: Directory;
   /** By RDE: its services when its routes were resolved, as JSON. */
@@ -30,8 +31,7 @@ export class RouteTable {
   static async open(targets: Record<string, Target>, directory: Directory): Promise<RouteTable> {
     const table = new RouteTable(targets, directory);
     await Promise.all(table.#rdes().map((rde) => table.#update(rde)));
-    const keys = Object.keys(targets);
-    table.routes.sort((a, b) => keys.indexOf(a.key) - keys.indexOf(b.key));
+    for (const key of Object.keys(targets)) table.routes.push(table.#byKey.get(key)!);
     return table;
   }
 
@@ -56,9 +56,7 @@ export class RouteTable {
     if (this.#seen.get(rde) === text) return;
     for (const [key, target] of this.#targets.filter(([, target]) => target.rde === rde)) {
       const route = this.#resolve(key, target, services);
-      const old = this.routes.find((route) => route.key === key);
-      if (old) Object.assign(old, route);
-      else this.routes.push(route);
+      this.#byKey.set(key, Object.assign(this.#byKey.get(key) ?? {}, route));
     }
     this.#seen.set(rde, text);
   }

@@ -94,18 +94,27 @@ export function takesBody({ verb }: Route): boolean {
   return verb !== "GET" && verb !== "DELETE";
 }
 
+/** Each of many routes looks for its method among many. */
+const indexes = new WeakMap<Method[], Map<string, Method[]>>();
+
+function methodsNamed({ methods }: { methods: Method[] }, name: string): Method[] {
+  if (!indexes.has(methods)) indexes.set(methods, Map.groupBy(methods, ({ name }) => name));
+  return indexes.get(methods)!.get(name) ?? [];
+}
+
 function find<Scope extends { name: string; methods: Method[] }>(
   wanted: string,
   scopes: Scope[],
   key: keyof Target,
 ): [Scope, Method] {
-  const all = scopes.flatMap((scope) =>
-    scope.methods.map((method): [Scope, Method] => [scope, method])
+  const found = scopes.flatMap((scope) =>
+    [wanted, ...wanted.startsWith(`${scope.name}.`) ? [wanted.slice(scope.name.length + 1)] : []]
+      .flatMap((name) => methodsNamed(scope, name))
+      .map((method): [Scope, Method] => [scope, method])
   );
-  const label = ([scope, method]: [Scope, Method]): string => `${scope.name}.${method.name}`;
-  const found = all.filter((each) => [label(each), each[1].name].includes(wanted));
   if (found.length === 1) return found[0];
-  throw new BadRoute(`"${wanted}" must name one of ${all.map(label).join(", ")}`, key);
+  const all = scopes.flatMap(({ name, methods }) => methods.map((each) => `${name}.${each.name}`));
+  throw new BadRoute(`"${wanted}" must name one of ${all.join(", ")}`, key);
 }
 
 function resourceOf(method: Method, service: Service): { name: string; methods: Method[] } {
