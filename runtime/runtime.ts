@@ -24,6 +24,7 @@ import { acceptClient } from "./server/accept_client.ts";
 import { HostedServer } from "./server/hosted_server.ts";
 import { operatorCall } from "./server/operator_call.ts";
 import { modelRows, statsRow } from "./server/reports.ts";
+import { Load } from "./server/load.ts";
 import { Scheduler } from "./server/scheduler.ts";
 import { serverApi } from "./server/server_api.ts";
 import { CALLS_SHARE, type Manner, windDown } from "./wind_down.ts";
@@ -163,13 +164,16 @@ export class Runtime {
       const { default: install } = await this.#host.load(setup.fetch.bundle);
       (install as InstallFetch)(createDirectory(this.#domain), setup.fetch.rde);
     }
-    const scheduler = new Scheduler(setup.servers.map(({ priority }) => priority));
+    const shared = {
+      scheduler: new Scheduler(setup.servers.map(({ priority }) => priority)),
+      load: new Load(setup.memoryBytes),
+    };
     for (const server of setup.servers) {
       const definition = setup.job
         ? this.#jobServer()
         : serverIn(await this.#host.load(server.bundle, server.name));
       if (!definition) throw new Error(`the plugin of server ${server.name} is not a server`);
-      this.#servers.set(server.id, new HostedServer(this.#domain, server, definition, scheduler));
+      this.#servers.set(server.id, new HostedServer(this.#domain, server, definition, shared));
     }
     if (setup.main && !setup.main.script) {
       this.#main = mainIn(await this.#host.load(setup.main.bundle));

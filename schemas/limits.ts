@@ -20,10 +20,16 @@ export const LIMITS = {
   queuedBytes: 64 * MiB,
   /** A server whose backlog is past that has stopped reading if it takes nothing for this long. */
   stalledMs: 2000,
-  /** The share of its PD's memory up to which a server's replies may wait past `queuedBytes`. */
-  burstShare: 0.5,
   /** Items that a stream may produce ahead of its consumer. */
   streamWindow: 16,
+
+  // For all the clients of a PD together, as shares of its memory.
+  /** For their requests and unread replies. Garbage takes about as much again. */
+  queueShare: 3 / 8,
+  /** The replies to one client may take them on to this. */
+  burstShare: 1 / 2,
+  /** Divided among the clients. What stays within a client's part is never refused. */
+  reserveShare: 1 / 16,
 
   // Per spawner, or per child.
   waitingSpawns: 1024,

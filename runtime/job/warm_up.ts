@@ -11,6 +11,7 @@ import { JOB_AS_CALLED, type JobSession } from "../client/job_protocol.ts";
 import { Receipt } from "../client/receipt.ts";
 import { acceptClient } from "../server/accept_client.ts";
 import { HostedServer } from "../server/hosted_server.ts";
+import { Load } from "../server/load.ts";
 import { Scheduler } from "../server/scheduler.ts";
 import { serverApi } from "../server/server_api.ts";
 import { ComposerLink } from "../wire/composer_link.ts";
@@ -39,7 +40,8 @@ export async function warmUp(): Promise<void> {
   const nobody = new ComposerLink({ send: () => Promise.resolve(), receive() {} }, () => {});
   const domain = createDomain(SETUP, nobody, () => {});
   const definition = jobServer({ domain, stopping: new AbortController().signal, finish() {} });
-  const server = new HostedServer(domain, SERVER, definition, new Scheduler([0]));
+  const shared = { scheduler: new Scheduler([0]), load: new Load(0) };
+  const server = new HostedServer(domain, SERVER, definition, shared);
   await server.start({ server: serverApi(server, () => {}) } as ServerContext);
   await server.grant(1, 0, {});
 

@@ -12,10 +12,11 @@ import type { ComposerLink } from "../wire/composer_link.ts";
 import { isId, pack, type Ticket } from "../wire/transfer.ts";
 import { Channel } from "../wire/channel.ts";
 import type { Decoder } from "../wire/decoder.ts";
-import { Kind, MAX_BODY_BYTES, type Outline, Stage, TRACED } from "../wire/format.ts";
+import { Kind, type Outline, Stage, TRACED } from "../wire/format.ts";
 import type { Transport } from "../wire/transport.ts";
 import { Gate, type Policed } from "./gate.ts";
 import { Inbox, type Request } from "./inbox.ts";
+import type { Load, Queues } from "./load.ts";
 import { OwnReference } from "./own_reference.ts";
 import { type CallThrough, ReferenceTable } from "./reference_table.ts";
 import type { Backlog, Scheduler } from "./scheduler.ts";
@@ -25,19 +26,20 @@ import { Tickets } from "./tickets.ts";
 
 /** With this much unread, a client's further requests wait until it reads. */
 const CONGESTED_BYTES = 4 * 1024 * 1024;
+/** About what the runtime keeps for a request besides its body. */
+const WAITING_BYTES = 512;
+const SERVING_BYTES = 1024;
 
 /** What a connection needs of its server. */
 export interface Serving extends Policed {
   readonly setup: ServerSetup;
   readonly domain: { readonly composer: ComposerLink };
   readonly scheduler: Scheduler;
+  readonly load: Load;
   readonly stats: Stats;
   readonly outlines: Outline[];
   readonly paused: boolean;
   readonly priority: number;
-  /** How much may wait for all its clients together, once one of them is past its own limit. */
-  readonly burstBytes: number;
-  hasRoomForBurst(): boolean;
   /** Set once it is stopping: what further requests get. */
   readonly farewell: CallError | undefined;
   /** The call whose handler is on the stack. */
@@ -62,7 +64,7 @@ interface CallInFlight extends CallThrough {
   readonly wake: (() => void) | undefined;
 }
 
-export class ClientConnection implements Backlog {
+export class ClientConnection implements Backlog, Queues {
   readonly channel: Channel;
   readonly process: number;
   readonly client: Identity;
@@ -81,16 +83,17 @@ export class ClientConnection implements Backlog {
   readonly #inbox = new Inbox();
   /** The tickets in replies that the client has not yet taken. */
   readonly #sentTickets = new Map<number, Ticket>();
-  /** Replies stop short of this, so only a client that asks without reading can get past it. */
-  readonly #mostQueued: number;
+  /** How many requests in a row have come while there was no room for its replies. */
+  #unheeded = 0;
   #blocked = false;
 
   constructor(readonly server: Serving, peer: Peer) {
     ({ process: this.process, client: this.client } = this.#peer = peer);
-    this.#mostQueued = Math.max(LIMITS.queuedBytes, server.burstBytes) + 2 * MAX_BODY_BYTES;
+    server.load.add(this);
     this.gate = new Gate(server, peer.process, peer.client);
     this.channel = new Channel(peer.transport, {
       batch: () => server.scheduler.beginSlice(),
+      admit: (id, size) => this.#admit(id, size),
       frame: (kind, id, target, body) => this.#frame(kind, id, target, body),
       violation: (what) => this.reject(what),
       drain: () => server.scheduler.wake(this),
@@ -102,6 +105,15 @@ export class ClientConnection implements Backlog {
 
   get priority(): number {
     return this.server.priority;
+  }
+
+  get requestBytes(): number {
+    return this.channel.arriving + this.#inbox.bytes + this.#inbox.size * WAITING_BYTES +
+      this.callBytes + this.#calls.size * SERVING_BYTES;
+  }
+
+  get replyBytes(): number {
+    return this.channel.queued;
   }
 
   get congested(): boolean {
@@ -154,13 +166,11 @@ export class ClientConnection implements Backlog {
   /** Throws, with nothing sent or given, if the value cannot go. */
   sendPayload(kind: number, id: number, value: unknown): void {
     const { encoder } = this.channel;
-    if (this.channel.queued > LIMITS.queuedBytes && !this.server.hasRoomForBurst()) {
-      throw limitExceeded("bytes queued for one client", LIMITS.queuedBytes);
-    }
     let tickets: Ticket[] | undefined;
     encoder.begin(kind, id, 0);
     try {
-      const references = encoder.value(value);
+      const references = encoder.value(value, this.#checkReply);
+      this.#checkReply(encoder.lastSize);
       if (references) {
         const own = references.filter((reference) => reference instanceof OwnReference);
         this.references.checkRoom(own.map(({ resource }) => resource));
@@ -242,6 +252,28 @@ export class ClientConnection implements Backlog {
     this.#sentTickets.clear();
     this.tickets.close();
     this.references.clear();
+    this.server.load.delete(this);
+  }
+
+  readonly #checkReply = (size: number): void => {
+    const refusal = this.server.load.refuseReply(this, size);
+    if (refusal) throw refusal;
+  };
+
+  #admit(id: number, size: number): boolean {
+    const refusal = this.server.load.refuseRequest(this, size);
+    if (!refusal) return true;
+    this.#requireReading();
+    this.#refuse(id, refusal);
+    return false;
+  }
+
+  /** Even a refusal is queued, so a client that asks on and on without reading is cut off. */
+  #requireReading(): void {
+    if (!this.server.load.refuseReply(this, 0)) this.#unheeded = 0;
+    else if (++this.#unheeded > 2 * LIMITS.callsInFlight) {
+      throw new Violation("more requests, past the limit on bytes queued for its replies");
+    }
   }
 
   #frame(kind: number, id: number, target: number, body: Decoder): void {
@@ -279,12 +311,11 @@ export class ClientConnection implements Backlog {
 
   #request(request: Request): void {
     const inbox = this.#inbox;
-    if (this.channel.queued > this.#mostQueued) {
-      throw new Violation("more requests, past the limit on bytes queued for one client");
-    }
+    if (request.id !== 0 || request.kind !== Kind.Release) this.#requireReading();
     if (request.kind === Kind.Release) {
       // It keeps its place behind the calls that need what it releases, unless that is abused.
-      const inOrder = (inbox.size > 0 || this.#blocked) && inbox.size < LIMITS.handles;
+      const inOrder = (inbox.size > 0 || this.#blocked) && inbox.size < LIMITS.handles &&
+        !this.server.load.refuseRequest(this, 0);
       return inOrder ? this.#enqueue(request) : this.#run(request);
     }
     if (
@@ -308,6 +339,7 @@ export class ClientConnection implements Backlog {
     if (this.callBytes + this.#inbox.bytes + body.remaining > LIMITS.bytesInFlight) {
       return limitExceeded("bytes in flight per client", LIMITS.bytesInFlight);
     }
+    return this.server.load.refuseRequest(this, body.remaining);
   }
 
   #refuse(id: number, error: CallError): void {

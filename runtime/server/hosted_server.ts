@@ -17,6 +17,7 @@ import { ClientConnection, type Serving } from "./client_connection.ts";
 import { type Grant, Grants } from "./grants.ts";
 import { Hooks } from "./hooks.ts";
 import type { Request } from "./inbox.ts";
+import type { Load } from "./load.ts";
 import { type Exporter, supportOf } from "./own_reference.ts";
 import type { ReferenceTable } from "./reference_table.ts";
 import { RefusalLog } from "./refusal_log.ts";
@@ -35,6 +36,8 @@ export interface Service {
 
 /** One server plugin in a PD, with its clients and its tables. */
 export class HostedServer implements Serving, Exporter {
+  readonly scheduler: Scheduler;
+  readonly load: Load;
   readonly hooks: Hooks;
   readonly refusals: RefusalLog;
   readonly spaces: Spaces;
@@ -71,8 +74,11 @@ export class HostedServer implements Serving, Exporter {
     readonly domain: Domain,
     readonly setup: ServerSetup,
     readonly definition: ServerDefinition,
-    readonly scheduler: Scheduler,
+    /** All the servers of a PD share these. */
+    { scheduler, load }: Pick<Serving, "scheduler" | "load">,
   ) {
+    this.scheduler = scheduler;
+    this.load = load;
     this.priority = setup.priority;
     this.hooks = new Hooks(setup.name, domain.log);
     this.resources = new Resources(this.hooks);
@@ -95,15 +101,6 @@ export class HostedServer implements Serving, Exporter {
 
   get paused(): boolean {
     return this.#pauseTimer !== undefined;
-  }
-
-  get burstBytes(): number {
-    return this.domain.setup.memoryBytes * LIMITS.burstShare;
-  }
-
-  hasRoomForBurst(): boolean {
-    return [...this.clients.values()].reduce((sum, { channel }) => sum + channel.queued, 0) <
-      this.burstBytes;
   }
 
   /** Whether another PD has or is getting a session or a handle. */

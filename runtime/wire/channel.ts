@@ -9,6 +9,8 @@ import type { Transport } from "./transport.ts";
 interface FrameListener {
   /** Called before each run of frames that arrived together. */
   batch?(): void;
+  /** Asked before memory is taken for a large frame. A frame that it refuses is skipped. */
+  admit?(id: number, size: number): boolean;
   /** `body` is only valid during the call. Throwing a `Violation` ends the reading. */
   frame(kind: number, id: number, target: number, body: Decoder): void;
   violation(what: string): void;
@@ -20,6 +22,7 @@ interface FrameListener {
 /** A long burst leaves in parts, so that the peer works on one while we write the next. */
 const BURST_FRAMES = 32;
 const BURST_BYTES = 128 * 1024;
+const LARGE_FRAME_BYTES = 128 * 1024;
 
 export class Channel {
   /** To write a frame in steps: `begin` here, then `commit` on the channel. */
@@ -44,6 +47,8 @@ export class Channel {
   /** A frame that has arrived in part: first its header, then the whole. */
   #partial = new Uint8Array(HEADER_BYTES);
   #filled = 0;
+  /** What is still to come of a frame that was refused. */
+  #skipping = 0;
 
   constructor(transport: Transport, listener: FrameListener) {
     this.#transport = transport;
@@ -61,6 +66,11 @@ export class Channel {
   /** Bytes that the peer has yet to take. */
   get queued(): number {
     return this.encoder.size + (this.#blocked ? this.#backlogBytes + this.#transport.queued : 0);
+  }
+
+  /** The size of the frame that has arrived in part. */
+  get arriving(): number {
+    return this.#partial.length;
   }
 
   /** Writes a frame whose body, if any, is the runtime's own and so cannot fail to encode. */
@@ -126,6 +136,7 @@ export class Channel {
     this.#closed = true;
     this.#blocked = false;
     for (const bytes of this.#backlog) this.#unpark(bytes);
+    this.#partial = new Uint8Array(HEADER_BYTES);
     this.#transport.close();
     this.#wake();
   }
@@ -178,7 +189,7 @@ export class Channel {
     this.#flushPending = true;
     try {
       this.#listener.batch?.();
-      let at = this.#filled > 0 ? this.#continuePartial(chunk, 0) : 0;
+      let at = this.#filled > 0 ? this.#continuePartial(chunk, 0) : this.#skip(chunk, 0);
       if (at < chunk.length) at = this.#readFrames(chunk, at);
       if (at < chunk.length && this.#reading) this.#continuePartial(chunk, at);
     } catch (error) {
@@ -217,7 +228,8 @@ export class Channel {
       at += count;
       if (this.#filled < this.#partial.length) return at;
       const frame = this.#partial;
-      const size = frameSize(new Decoder(frame));
+      const header = new Decoder(frame);
+      const size = frameSize(header);
       if (size === frame.length) {
         this.#partial = new Uint8Array(HEADER_BYTES);
         this.#filled = 0;
@@ -225,9 +237,21 @@ export class Channel {
         recycle(frame);
         return at;
       }
+      header.u8();
+      if (size > LARGE_FRAME_BYTES && this.#listener.admit?.(header.f64(), size) === false) {
+        this.#filled = 0;
+        this.#skipping = size - HEADER_BYTES;
+        return this.#skip(chunk, at);
+      }
       this.#partial = allocate(size).subarray(0, size);
       this.#partial.set(frame);
     }
+  }
+
+  #skip(chunk: Uint8Array, at: number): number {
+    const count = Math.min(this.#skipping, chunk.length - at);
+    this.#skipping -= count;
+    return at + count;
   }
 }
 

@@ -24,6 +24,15 @@ export class Encoder {
   #values = 0;
   #objects = 0;
   #references: Reference[] | undefined;
+  #checkSize: ((size: number) => void) | undefined;
+  #skipsContent = false;
+
+  /** The references in a value, found without a copy of its text and bytes. */
+  static referencesOf(value: unknown): Reference[] {
+    const encoder = new Encoder();
+    encoder.#skipsContent = true;
+    return encoder.value(value) ?? [];
+  }
 
   /** The size of the whole frames not yet taken. */
   get size(): number {
@@ -34,14 +43,19 @@ export class Encoder {
     if (this.#writing) throw invalid("a getter in a message made a call of its own");
     this.#writing = true;
     this.#end = Infinity;
+    this.#checkSize = undefined;
     const at = this.#reserve(HEADER_BYTES);
     this.#bytes[at + 4] = kind;
     this.#view.setFloat64(at + 5, id, true);
     this.#view.setFloat64(at + 13, target, true);
   }
 
-  /** Appends a value, and returns the references in it. If it throws, `abandon` the frame. */
-  value(value: unknown): Reference[] | undefined {
+  /**
+   * Appends a value, and returns the references in it. If it throws, `abandon` the frame.
+   * `checkSize` may throw too. It hears the value's size so far before more memory is taken.
+   */
+  value(value: unknown, checkSize?: (size: number) => void): Reference[] | undefined {
+    this.#checkSize = checkSize;
     this.#end = this.#position + MAX_VALUE_BYTES;
     this.#values = 1;
     this.#objects = 0;
@@ -72,6 +86,7 @@ export class Encoder {
   abandon(): void {
     this.#position = this.#complete;
     this.#writing = false;
+    if (this.#bytes.length > KEPT_BYTES) this.#replace(this.#complete);
   }
 
   /** Hands the whole frames to `write`, which returns whether it is done with the bytes. */
@@ -115,6 +130,7 @@ export class Encoder {
     if (reference) return this.#reference(reference);
     if (Object.getPrototypeOf(value) === Object.prototype) return this.#fields(value, depth);
     if (value instanceof Uint8Array) {
+      if (this.#skipsContent) return;
       this.#header(Tag.Bytes, value.length);
       const at = this.#reserve(value.length);
       return this.#bytes.set(value, at);
@@ -178,6 +194,7 @@ export class Encoder {
       if (seen < 0x80) return;
       this.#position = at;
     }
+    if (this.#skipsContent) return;
     if (text.isWellFormed()) this.#utf8(text);
     else this.#utf16(text);
   }
@@ -234,6 +251,7 @@ export class Encoder {
     const next = at + count;
     if (next > this.#end) throw tooLarge();
     if (next > this.#bytes.length) {
+      this.#checkSize?.(this.lastSize + count);
       this.#replace(Math.max(next + INITIAL_BYTES, this.#bytes.length * 2));
     }
     this.#position = next;

@@ -41,7 +41,7 @@ export class Snapshot {
   }
 }
 
-/** The references in a value. Throws if the value could not be sent. */
+/** The references in a value. Throws if no message could carry such a value. */
 export function referencesOf(value: unknown): Reference[] {
-  return typeof value === "object" && value !== null && new Encoder().value(value) || [];
+  return typeof value === "object" && value !== null ? Encoder.referencesOf(value) : [];
 }

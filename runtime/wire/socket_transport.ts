@@ -2,6 +2,9 @@ import { Socket, type SocketConstructorOpts } from "node:net";
 import { recycle } from "./slabs.ts";
 import type { Transport } from "./transport.ts";
 
+/** Deno copies a write that has to wait, which would double the memory that a large message takes. */
+const PIECE_BYTES = 512 * 1024;
+
 /** Every socket reads into this, as each chunk is dealt with before the next is read. */
 let readBuffer: Uint8Array | undefined;
 
@@ -26,7 +29,11 @@ export function socketTransport(source: { fd: number } | { handle: unknown }): T
     },
     send(bytes) {
       let waited = false;
-      socket.write(bytes, () => {
+      let rest = bytes;
+      for (; rest.length > PIECE_BYTES; rest = rest.subarray(PIECE_BYTES)) {
+        socket.write(rest.subarray(0, PIECE_BYTES));
+      }
+      socket.write(rest, () => {
         if (!waited) return;
         if (!socket.destroyed) recycle(bytes);
         if (socket.writableLength === 0) drained();

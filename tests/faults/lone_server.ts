@@ -5,6 +5,7 @@ import { CallError, defineProtocol, defineResource, defineServer, sessionOf } fr
 import { createDomain } from "../../runtime/client/create_domain.ts";
 import { acceptClient } from "../../runtime/server/accept_client.ts";
 import { HostedServer } from "../../runtime/server/hosted_server.ts";
+import { Load } from "../../runtime/server/load.ts";
 import { Scheduler } from "../../runtime/server/scheduler.ts";
 import { serverApi } from "../../runtime/server/server_api.ts";
 import { Channel } from "../../runtime/wire/channel.ts";
@@ -60,7 +61,7 @@ export function settled() {
   return new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
 }
 
-export async function loneServer() {
+export async function loneServer({ memoryBytes = 0 } = {}) {
   /** The things that exist now, by number. */
   const live = new Map();
   const faults = [];
@@ -102,7 +103,8 @@ export async function loneServer() {
   const policy = { name: "p", services: [], methods: [["guarded", { check: "truthy" }]] };
   const setup = { id: 50, name: "things", policy, sessions: "global", priority: 0, workers: 0 };
   const domain = loneDomain();
-  const server = new HostedServer(domain, setup, definition, new Scheduler([0]));
+  const shared = { scheduler: new Scheduler([0]), load: new Load(memoryBytes) };
+  const server = new HostedServer(domain, setup, definition, shared);
   server.hooks.report = (what, detail) => faults.push(`${what}: ${Deno.inspect(detail)}`);
   const api = serverApi(server, () => {});
   await server.start({ server: api });

@@ -156,7 +156,10 @@ Deno.test("the limit", async (t) => {
       // These have all started by the time the first reply is written.
       const late = await Promise.allSettled(times(36, () => s.later(8 * MiB)));
       assert(late.slice(0, 32).every(({ value }) => value.length === 8 * MiB));
-      assert.match(late.at(-1).reason.message, /bytes queued for one client/);
+      assert.match(
+        late.at(-1).reason.message,
+        /bytes queued by all the clients of a PD is 256 MiB/,
+      );
     },
     "on spaces per server": async ({ rdes }) => {
       await using s = await rdes.roomy.connect();
