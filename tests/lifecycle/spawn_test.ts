@@ -129,6 +129,7 @@ const cases = {
     );
     assert.equal(await crowd.at(-1), "LIMIT_EXCEEDED");
     calledOff.abort();
+    assert.equal(await crowd.at(-2), "CANCELLED");
     await first.stop();
     await (await second).stop();
     await (await spawn("single", { code, name: "first" })).stop();
