@@ -1,6 +1,7 @@
 /** Tells the composer what a plugin tried to use, so that the log can say which grants it lacks. */
 import process from "node:process";
 import type { PdMessage } from "../schemas/control.ts";
+import { FLAG_ADVICE, NOT_GRANTED } from "../schemas/denial_words.ts";
 
 /** Of each kind. */
 const MOST_REPORTS = 200;
@@ -12,6 +13,8 @@ export function observeAccess(send: (message: PdMessage) => void): void {
     get: () => "NotCapable",
     set(this: Error) {
       denied(this.message);
+      // Deno advises a flag of its own, which no command of Bulkhead takes.
+      this.message = this.message.replace(FLAG_ADVICE, NOT_GRANTED);
     },
   });
 

@@ -1,4 +1,5 @@
 /** Deno's words for a refused access. */
+import { FLAG_ADVICE, NOT_GRANTED } from "../../schemas/denial_words.ts";
 
 const DENIAL =
   /Requires (read|write|net|env|sys|run|ffi|import|all) access(?: to (?:"(.{1,1000}?)"(?=,|$|\s)|(<\w+>)))?/s;
@@ -18,7 +19,7 @@ export function isDenial(text: string): boolean {
   return DENIAL.test(text);
 }
 
-/** Deno advises a flag, but here it is the description that grants. */
+/** For a line of the composer, which gives advice of its own. */
 export function withoutFlagAdvice(text: string): string {
-  return text.replace(/, run again with the --allow-\w+ flag/g, "");
+  return text.replace(FLAG_ADVICE, "").replaceAll(NOT_GRANTED, "");
 }

@@ -2,6 +2,7 @@
 import { Buffer } from "node:buffer";
 import process from "node:process";
 import { CallError } from "../../plugins/sdk/call_error.ts";
+import { FLAG_ADVICE, NOT_GRANTED } from "../../schemas/denial_words.ts";
 import { messageOf } from "../base/errors.ts";
 import { Snapshot } from "../wire/snapshot.ts";
 import { checkAll } from "../wire/transfer.ts";
@@ -83,10 +84,7 @@ function headline(error: unknown, line: string | undefined, { rdes }: JobContext
     return `it threw ${typeof error === "string" ? error : messageOf(error)}`;
   }
   const message = error.message.replace(new RegExp(`(?<!\\s)\\s+at ${PLACE.source}[^]*`), "")
-    .replace(
-      /, run again with the --allow-\w+ flag/,
-      "",
-    );
+    .replace(FLAG_ADVICE, "").replace(NOT_GRANTED, "");
   if (error instanceof CallError) return `${error.code}: ${message}`;
   if (Object(error).code === "ERR_MODULE_NOT_FOUND") {
     if (message.startsWith("SyntaxError")) return message.split("\n")[0];
