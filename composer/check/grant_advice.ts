@@ -98,9 +98,9 @@ function pathGrant(
   const wanted = resolve(folder, hidden ?? subject);
   let path = wanted;
   while (UNSPEAKABLE.test(fromFolder(path, folder)) || path.endsWith(" ")) path = dirname(path);
-  // The kernel must know each file of a PD with native code.
-  if (context.native && kind === "write" && !kindOnDisk(path) && looksLikeFile(path)) {
-    path = dirname(path);
+  if (kind === "write" && !kindOnDisk(path) && looksLikeFile(path)) {
+    // The kernel must know each file of a PD with native code, and a missing folder must be made.
+    if (context.native || !kindOnDisk(dirname(path))) path = dirname(path);
   }
   const danger = dangerOf(kind, realPath(path), context);
   const note = danger

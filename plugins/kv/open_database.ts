@@ -28,10 +28,11 @@ const SCHEMA = `
 `;
 
 const HEADER = { magic: "SQLite format 3\0", userVersion: 60, applicationId: 68, bytes: 100 };
+const CANNOT_OPEN = 14;
 /** What SQLite's result codes mean here. */
 const CAUSES = new Map<number | undefined, string>([
   [5, "another server or program has it open"],
-  [14, "it or its log cannot be opened; grant read and write on its folder"],
+  [CANNOT_OPEN, "it or its log cannot be opened; grant read and write on its folder"],
 ]);
 /** The instance before this one may still be on its way out. */
 const LOCK_WAIT_MS = 2000;
@@ -48,7 +49,9 @@ export function openDatabase(path: string | undefined): DatabaseSync {
     return openFile(resolve(path));
   } catch (error) {
     const { errcode, message } = error as Error & { errcode?: number };
-    throw new Error(`cannot use ${path}: ${CAUSES.get(errcode) ?? message}`);
+    // Deno leaves the code out when the file itself does not open.
+    const code = errcode ?? (message.startsWith("unable to open") ? CANNOT_OPEN : undefined);
+    throw new Error(`cannot use ${path}: ${CAUSES.get(code) ?? message}`);
   }
 }
 
@@ -72,6 +75,7 @@ function checkHeader(path: string): void {
     info = Deno.statSync(path);
   } catch (error) {
     if (error instanceof Deno.errors.NotFound) return makeFolder(dirname(path));
+    if (error instanceof Deno.errors.NotCapable) tryToWrite(path);
     throw error;
   }
   if (!info.isFile) throw new Error("it is not a regular file");
@@ -95,6 +99,16 @@ function checkFormat(applicationId: number | undefined, format: number): void {
 
 /** A grant may name the file alone, and then its folder has to be there already. */
 function makeFolder(path: string): void {
-  if (Deno.permissions.querySync({ name: "write", path }).state !== "granted") return;
-  Deno.mkdirSync(path, { recursive: true });
+  if (mayWrite(path)) Deno.mkdirSync(path, { recursive: true });
+}
+
+/** The log suggests a grant for each access that was denied, and the server needs this one too. */
+function tryToWrite(path: string): void {
+  try {
+    if (!mayWrite(path)) Deno.openSync(path, { write: true }).close();
+  } catch { /* The denial has been noted. */ }
+}
+
+function mayWrite(path: string): boolean {
+  return Deno.permissions.querySync({ name: "write", path }).state === "granted";
 }

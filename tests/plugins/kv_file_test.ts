@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
+import { parse } from "yaml";
 import { bulkhead } from "../support/cli.ts";
 import { run, systemFolder, up } from "../support/system.ts";
 import { importing, storage } from "./support.ts";
@@ -103,6 +104,22 @@ Deno.test("a file outlives its system, and only one of this format is opened", a
 Deno.test("a grant of the file alone is enough", async () => {
   const { output } = await run(system({ grant: PATH }), { ...counting, "data/other": "" });
   assert.match(output, /run 1/);
+});
+
+Deno.test("the grants that the log suggests are enough, with or without the folder", async () => {
+  for (const [files, write] of [[{}, "./data"], [{ "data/other": "" }, PATH]]) {
+    const granted = (Storage) =>
+      run({ ...system(), capabilities: { Storage } }, { ...counting, ...files });
+    const { output } = await granted({});
+    const advice = parse(/^capabilities:\n( .*\n)+/m.exec(output)[0]).capabilities["store-access"];
+    assert.deepEqual(advice, { read: [PATH], write: [write] });
+    assert.match((await granted(advice)).output, /run 1/);
+  }
+});
+
+Deno.test("a grant of a file whose folder is missing says what to grant", async () => {
+  const { output } = await run(system({ grant: PATH }), counting);
+  assert.match(output, /grant read and write on its folder/);
 });
 
 Deno.test("workers are refused", async () => {

@@ -76,6 +76,18 @@ Deno.test("under run, the block is options for the shell", async () => {
   assert.doesNotMatch((await shell("bulkhead run probes.js", { cwd: dir.path })).stderr, /lacked/);
 });
 
+Deno.test("no flag of Deno's is advised, whether the program prints a denial or dies of it", async () => {
+  using dir = folder({
+    "app.js": `import { readFileSync } from "node:fs";
+      try { readFileSync("a.txt"); } catch (error) { console.error(error.stack); }
+      await Deno.readTextFile("b.txt");`,
+  });
+  const { stderr } = await shell("bulkhead run app.js", { cwd: dir.path });
+  assert.doesNotMatch(stderr, /--allow/);
+  assert.equal(stderr.match(/[ab]\.txt", which was not granted/g).length, 2);
+  assert.match(stderr, /\n {2}--read \.\/a\.txt --read \.\/b\.txt\n$/);
+});
+
 wallTest("a program that was denied is offered as exec, with what that needs", async () => {
   using dir = folder({
     "out/.keep": "",
