@@ -32,4 +32,6 @@ export interface Gain {
   /** Finishes the sentence "The PD …". */
   message: string;
   at: Path;
+  /** It comes about only if another PD passes something on. */
+  needsHelp?: boolean;
 }

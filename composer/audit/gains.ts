@@ -7,7 +7,7 @@ import { identityGains } from "./identity_gains.ts";
 import { describeConditions, implies } from "./methods.ts";
 import { egressOf, widerRules } from "./egress.ts";
 import { covers, hasRawNetwork } from "./permissions.ts";
-import { describeRoute, pathTo, reachOf } from "./reach.ts";
+import { describeRoute, isDeclared, needsHelp, pathTo, reachOf } from "./reach.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 export function gainsOf(change: Change): Gain[] {
@@ -110,10 +110,11 @@ function* methods({ before, after, was, pd, old }: Change): Iterable<Gain> {
     const at = server.policy && earlier
       ? ["policies", server.policy.name]
       : ["servers", server.name];
+    const gain = { kind: "method", at, needsHelp: !isDeclared(route) } as const;
     if (gained.length > 0) {
-      yield { kind: "method", message: `may now call ${gained.join(", ")} on ${where}`, at };
+      yield { ...gain, message: `may now call ${gained.join(", ")} on ${where}` };
     } else if (!earlier) {
-      yield { kind: "method", message: `may now connect to ${where}`, at };
+      yield { ...gain, message: `may now connect to ${where}` };
     }
   }
 }
@@ -126,7 +127,7 @@ function* reach({ before, after, was, pd, old }: Change): Iterable<Gain> {
     if (direct.has(server) || had?.has(was.servers.get(server)!)) continue;
     const path = pathTo(pd, last).map(after.show).join(" -> ");
     const message = `now reaches the server "${after.show(server.name)}": ${path}`;
-    yield { kind: "reach", message, at: ["servers", server.name] };
+    yield { kind: "reach", message, at: ["servers", server.name], needsHelp: needsHelp(last) };
   }
 }
 

@@ -22,6 +22,11 @@ export function findGrowth(
   [before, after]: [Snapshot, Snapshot],
   locate: (at: Path) => { file: string; line: number },
 ): Growth[] {
+  return allGains(before, after)
+    .map(({ at, needsHelp: _, ...gain }) => ({ ...gain, ...locate(at) }));
+}
+
+function allGains(before: Snapshot, after: Snapshot): (Gain & Pick<Growth, "pd">)[] {
   const versions = { before, after, was: counterparts(before, after) };
   const homes = Map.groupBy(
     [...before.pds].flatMap(([pd, { entries }]) => entries.map(({ value }) => ({ value, pd }))),
@@ -47,8 +52,7 @@ export function findGrowth(
     const gains = [...gainsOf(change), ...movedCode(change)];
     return gains.map((gain) => ({ pd: after.show(pd.name), ...gain }));
   });
-  return [...sharedGains(before, after), ...ofPds]
-    .map(({ at, ...gain }) => ({ ...gain, ...locate(at) }));
+  return [...sharedGains(before, after), ...ofPds];
 }
 
 function* sharedGains(before: Snapshot, after: Snapshot): Iterable<Gain> {
@@ -74,10 +78,14 @@ function* sharedGains(before: Snapshot, after: Snapshot): Iterable<Gain> {
   }
 }
 
-/** How authority grew from one checked description to the next, as lines for a log. */
+/**
+ * How authority grew from one checked description to the next, as lines for a log. What the edit
+ * itself grants comes before what a PD could be passed.
+ */
 export function growthLines(...versions: [before: Checked, after: Checked]): string[] {
   const [before, after] = versions.map(({ plan, document }) => snapshot(plan, document));
-  return findGrowth([before, after], () => ({ file: "", line: 0 }))
+  return allGains(before, after)
+    .sort((a, b) => Number(a.needsHelp ?? false) - Number(b.needsHelp ?? false))
     .map(({ pd, message }) => pd === undefined ? message : `${pd} ${message}`);
 }
 

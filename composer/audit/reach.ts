@@ -76,7 +76,7 @@ export function describeRoute(step: Pick<Reach, "route" | "from" | "template">):
     rde: undefined,
     spawn: "which it spawns",
     delegated: `if ${from} delegates its RDE`,
-    endpoint: `if ${from} sends an endpoint`,
+    endpoint: `if the code in ${from} asks to be called back`,
     session: "if passed a session",
     handle: "if passed a handle",
     "same-pd": "in the same PD",
@@ -101,6 +101,6 @@ export function hostsReached(
     .map((reach) => ({ host: graph.hostOf(reach.server), reach }));
 }
 
-function isDeclared(route: Reach["route"]): boolean {
+export function isDeclared(route: Reach["route"]): boolean {
   return route === "rde" || route === "spawn" || route === "same-pd";
 }

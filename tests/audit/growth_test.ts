@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { growthLines } from "../../composer/audit/growth.ts";
 import { growthBetween, office } from "./support.ts";
 
 const base = () => ({
@@ -153,4 +154,17 @@ Deno.test("links past a link are listed only if they lead further", async () => 
     "gains read ./elsewhere",
     "gains read ./beyond",
   ]);
+});
+
+Deno.test("a reload lists what the edit grants before what a PD could be passed", async () => {
+  using shop = office();
+  const time = { pd: "used", plugin: "clock.ts" };
+  const before = await shop.draft({ pds: { used: null }, servers: { time } });
+  const after = await shop.draft({
+    pds: { used: null, user: { rdes: { next: "time" } } },
+    servers: { time, relay: { pd: "user", plugin: "relay.ts" } },
+  });
+  const lines = growthLines(before, after);
+  assert.match(lines[0], /^user gains the RDE "next"/);
+  assert.match(lines.at(-1), /^used .* "relay" \(if the code in user asks to be called back\)$/);
 });
