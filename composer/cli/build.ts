@@ -45,10 +45,9 @@ export default {
     await tryOut(description, options);
     const home = displayPath(dirname(description));
     const absent = absentData(plan, dirname(description));
+    const files = contents.files.size === 1 ? "1 file" : `${contents.files.size} files`;
     const lines = [
-      `built ${
-        displayPath(out)
-      }, with ${contents.files.size} files. Relative paths start at ${home}`,
+      `built ${displayPath(out)}, with ${files}. Relative paths start at ${home}`,
       ...absent.length > 0 ? [`A build holds no data, so it lacks ${absent.join(", ")}`] : [],
     ];
     console.log("%s", lines.map(printable).join("\n"));
