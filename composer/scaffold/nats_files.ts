@@ -1,14 +1,7 @@
 /** A NATS server's configuration and each node's credentials, in NATS's own formats. */
-import {
-  createAccount,
-  createOperator,
-  createUser,
-  encodeAccount,
-  encodeOperator,
-  encodeUser,
-  fmtCreds,
-} from "@nats-io/jwt";
+import type * as Jwt from "@nats-io/jwt";
 import { permissionsOf, subjectPrefix } from "../../schemas/subjects.ts";
+import { loadLibrary } from "../base/libraries.ts";
 import type { Plan } from "../plan/plan.ts";
 
 /** -1 is no limit. NATS reads a limit that is left out as 0. */
@@ -19,6 +12,16 @@ const UNLIMITED = { subs: -1, conn: -1, data: -1, payload: -1 };
  * for this server, and adding a node means making all the files again.
  */
 export async function natsFiles({ name, cluster }: Plan): Promise<Map<string, string>> {
+  // It requires other packages, which the composer's bundle would leave out.
+  const {
+    createAccount,
+    createOperator,
+    createUser,
+    encodeAccount,
+    encodeOperator,
+    encodeUser,
+    fmtCreds,
+  } = await loadLibrary<typeof Jwt>("@nats-io/jwt");
   const { nodes, nats } = cluster!;
   const prefix = subjectPrefix(name);
   const [operator, account, system] = [createOperator(), createAccount(), createAccount()];
