@@ -4,23 +4,15 @@ import { kindOnDisk } from "../base/paths.ts";
 import { descriptionAt } from "../bundle/build_folder.ts";
 import { type Arguments, type Command, DEFAULT_FILE, type Flag } from "./command.ts";
 
-/** A negative number is an argument, though it is read as one short option per character. */
-const NEGATIVE = /^-\d/;
-
 /** Reads a command's words against its usage and flags. Throws a `UsageError` if they do not fit. */
 export function parseArguments(command: Command, words: string[]): Arguments {
   const flags = new Map(Object.entries(command.flags ?? {}));
   const own = ownWords(command, words);
   const given = new Map<string, string[]>();
   const positionals: string[] = [];
-  let lastNumber = -1;
   for (const token of tokensOf(command, own)) {
     if (token.kind === "positional") positionals.push(token.value);
     if (token.kind !== "option") continue;
-    if (NEGATIVE.test(words[token.index])) {
-      if (token.index !== lastNumber) positionals.push(words[lastNumber = token.index]);
-      continue;
-    }
     const flag = flags.get(token.name);
     if (!flag) throw new UsageError(`unknown option ${token.rawName}`);
     checkValue(token.rawName, flag, token.value);
@@ -48,18 +40,36 @@ export function parseArguments(command: Command, words: string[]): Arguments {
 /** The words that are Bulkhead's to read. */
 export function ownWords(command: Command, words: string[]): string[] {
   if (!command.restIsOperands) return words;
-  const first = tokensOf(command, words)
-    .find(({ kind, index }) => kind === "positional" || NEGATIVE.test(words[index]));
-  return words.slice(0, first?.index);
+  return words.slice(0, tokensOf(command, words).find(({ kind }) => kind === "positional")?.index);
 }
 
-function tokensOf({ flags = {} }: Command, args: string[]) {
+function tokensOf({ flags = {} }: Command, words: string[]) {
   const options = Object.fromEntries(
     Object.entries(flags).map((
       [name, { value, short }],
     ) => [name, { type: value ? "string" : "boolean", ...short && { short } } as const]),
   );
-  return parseArgs({ args, options, strict: false, tokens: true }).tokens;
+  const args = words.map((word) => standIn(word, Object.values(flags)));
+  return parseArgs({ args, options, strict: false, tokens: true }).tokens.map((token) => {
+    if (token.kind === "positional") return { ...token, value: words[token.index] };
+    const hasNextWord = token.kind === "option" && token.inlineValue === false;
+    return hasNextWord ? { ...token, value: words[token.index + 1] } : token;
+  });
+}
+
+/**
+ * `parseArgs` reads `-abc` as a word for each letter. It would split a negative number, take a dash
+ * among the letters for `--`, and overflow the stack on a long word.
+ */
+function standIn(word: string, flags: Flag[]): string {
+  if (/^-\d/.test(word)) return "number";
+  if (!/^-[^-]/.test(word)) return word;
+  const switches = flags.flatMap(({ short, value }) => short && !value ? short : []);
+  let end = 1;
+  while (switches.includes(word[end])) end++;
+  const takesValue = flags.some(({ short, value }) => value && short === word[end]);
+  const rest = takesValue ? word.slice(end) : word.charAt(end).replace("-", "?");
+  return `-${[...new Set(word.slice(1, end))].join("")}${rest}`;
 }
 
 function checkValue(name: string, flag: Flag, value: string | undefined): void {

@@ -37,6 +37,25 @@ Deno.test("what follows a program that is named like a negative number grants no
   assert.deepEqual([args.positionals, args.values("net")], [["-1", "--net", "*"], []]);
 });
 
+Deno.test("a dash inside a negative number or a group of letters does not end the options", () => {
+  const flags = { all: { short: "a" }, out: { short: "o", value: "DIR" } };
+  const parse = (...words) => parseArguments({ usage: "WORDS...", flags }, words);
+  const args = parse("-1e-5", "-ao-dir", "last");
+  assert.deepEqual([args.positionals, args.has("all"), args.value("out")], [
+    ["-1e-5", "last"],
+    true,
+    "-dir",
+  ]);
+  assert.throws(() => parse("-a-b", "last"), /unknown option/);
+});
+
+Deno.test("a word that starts with a dash may be as long as the system allows", () => {
+  const word = `-${"x".repeat(130_000)}`;
+  assert.throws(() => parseArguments(run, [word]), /unknown option -x$/);
+  const args = parseArguments(run, ["--read", word, "--", word, word]);
+  assert.deepEqual([args.values("read"), args.positionals], [[word], [word, word]]);
+});
+
 Deno.test("a package's sideEffects pattern that is dear to match counts as matching", () => {
   const matches = (pattern) =>
     hasSideEffects({ root: "/a", manifest: { sideEffects: [pattern] } }, "/a/b.js");
