@@ -96,7 +96,7 @@ const description = {
 };
 
 Deno.test("calls between two PDs", async (t) => {
-  const { output } = await runCases(t, { description, files, uses: "{ calc, guarded }" }, {
+  const { output, stderr } = await runCases(t, { description, files, uses: "{ calc, guarded }" }, {
     "carry every value type": async ({ rdes }) => {
       await using s = await rdes.calc.connect();
       const value = {
@@ -267,7 +267,7 @@ Deno.test("calls between two PDs", async (t) => {
     },
   });
   assert.match(
-    output,
+    stderr,
     /\[host\] calc: calc\.fail threw: Error: the key is 1234\n\[host\] +at .*server\.ts:\d+/,
   );
   assert.match(

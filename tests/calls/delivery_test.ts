@@ -1,5 +1,4 @@
 // What is sent arrives as it was sent, or its sender is told.
-import assert from "node:assert/strict";
 import { runCases } from "../support/system.ts";
 
 const files = {
@@ -16,11 +15,13 @@ const files = {
       rowsThenExit: { stream: z.int() },
       bytesThenExit: { output: bytes },
       note: { input: z.string() },
+      notes: { output: z.array(z.string()) },
       stall: {},
       exit: {},
     } });`,
   "server.ts": `export default defineServer({ provides: { source }, init({ server }) {
     const scratch = new Uint8Array(MiB);
+    const notes = [];
     const disk = () => new Promise((done) => setTimeout(done, 5));
     return { source: () => ({
       echo: (value) => value,
@@ -34,7 +35,8 @@ const files = {
         setTimeout(() => server.exit("finished"));
       },
       bytesThenExit() { server.exit("finished"); return new Uint8Array(12 * MiB); },
-      note: (text) => console.log("noted", text),
+      note: (text) => void notes.push(text),
+      notes: () => notes,
       stall() { server.pause(); setTimeout(server.resume, 500); },
       exit: () => server.exit("finished"),
     }) };
@@ -63,7 +65,7 @@ const system = {
 };
 
 Deno.test("nothing is lost:", async (t) => {
-  const { output } = await runCases(t, system, {
+  await runCases(t, system, {
     "an instance travels by its toJSON or its fields, or is refused": async ({ rdes }) => {
       await using s = await rdes.source.connect();
       class Hidden {
@@ -124,10 +126,7 @@ Deno.test("nothing is lost:", async (t) => {
       await using leaver = await rdes.leaver.connect();
       await using s = await rdes.source.connect();
       await leaver.exit();
-      await closed(leaver);
-      await new Promise((done) => setTimeout(done, 100));
-      await s.echo();
+      await eventually(async () => (await s.notes()).includes("the last word"));
     },
   });
-  assert.match(output, /noted the last word/);
 });

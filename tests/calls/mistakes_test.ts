@@ -43,7 +43,8 @@ Deno.test("calls that a main did not await are not lost, and one that is gets na
 });
 
 Deno.test("a call that was not awaited and fails, fails its main", async () => {
-  const { code, output } = await inMain("s.fail();");
+  // The first failure is slow to log, and a main waits only briefly for an answer.
+  const { code, output } = await inMain("await failure(s.fail());", "s.fail();");
   assert.equal(code, 1);
   assert.match(output, /app: failed: .*on an uncaught CallError: p\.fail failed/);
   assert.match(output, /p\.fail threw NOPE, which is not in its protocol's errors/);

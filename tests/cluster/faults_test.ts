@@ -117,7 +117,7 @@ brokerTest("nodes that must not join", async (t) => {
 
   await t.step("refuse each other, and say why, if their descriptions differ", async () => {
     b.signal("SIGTERM");
-    await a.until("node b has gone: it was stopped");
+    await Promise.all([a.until("node b has gone: it was stopped"), b.result]);
     const other = system(nats.url, { ...PATIENT, policies: { shut: { default: "deny" } } });
     other.servers.boxes.policy = "shut";
     await using changed = nodesOf(other);
@@ -171,9 +171,8 @@ brokerTest("copies of a PD", async (t) => {
   await t.step(
     "take a cleanup across nodes only to the PDs that hold something there",
     async () => {
-      await eventually(async () =>
-        (await b.model()).edges.every(({ kind, from }) => kind !== "hold" || from !== "pd:client")
-      );
+      // A PD puts off saying that it has let go, by a timer of its own that is due before this one.
+      await a.run(() => new Promise((wake) => setTimeout(wake, 100)));
       const pid = await a.run(async ({ rde, kept }) => (kept.session = await rde.connect()).pid());
       const [held, other] = pid === await pidOn(b) ? [b, c] : [c, b];
       await other.kill("owner");

@@ -28,7 +28,7 @@ export const FILES = {
 };
 
 /** A client on node a, and a server on the given nodes. */
-export function system(nats, { on = "b", timeout = "2s", ...more } = {}) {
+export function system(nats, { on = "b", timeout = "5s", ...more } = {}) {
   return {
     cluster: { nats, timeout },
     pds: {

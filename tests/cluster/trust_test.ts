@@ -39,7 +39,9 @@ async function impostor(nats, terms) {
   const subscription = nats.subscribe("bulkhead.test.c.b", {
     callback: (_, { data }) => peer.receive(data),
   });
-  const timer = setInterval(() => peer.beat(), 300);
+  // As often as node b, or it would take b for lost too soon.
+  const timer = setInterval(() => peer.beat(), 1000);
+  peer.beat();
   await eventually(() => session);
   const say = (message) => session.say(JSON.stringify(message));
   say({ type: "hello", terms });

@@ -9,6 +9,7 @@ const files = {
       box: { output: Box },
       look: {},
       seen: { output: z.array(z.string()) },
+      release: {},
       boom: {},
       ownHook: {},
       leak: { output: Box.optional() },
@@ -44,6 +45,7 @@ const files = {
             open() {}, look() {},
             box: () => session.give(Box, { colour: "red", peek() {} }),
             seen: () => seen.splice(0),
+            release: () => globalThis.all.forEach((each) => each.resume()),
             boom() { throw new URIError(); },
             ownHook: () => session.onError(() => new CallError("OWN")),
             leak: () => session.give(Box, { peek() {} }),
@@ -65,10 +67,7 @@ const files = {
     all.push(server);
     return { ranked: () => ({
       rank(priority) { server.setPriority(priority); return server.priority; },
-      hold() {
-        for (const each of all) each.pause();
-        setTimeout(() => all.forEach((each) => each.resume()), 300);
-      },
+      hold: () => all.forEach((each) => each.pause()),
       work: () => ++all.turn,
     }) };
   } });`,
@@ -141,10 +140,15 @@ Deno.test("a server's hooks:", async (t) => {
     "a priority that is changed decides who is served first": async ({ rdes }) => {
       await using a = await rdes.a.connect();
       await using b = await rdes.b.connect();
+      await using neighbour = await rdes.vault.connect();
       for (const [priority, number] of [["high", 20], [-3, -3]]) {
         assert.equal(await b.rank(priority), number);
         await a.hold();
-        const turns = await Promise.all([a.work(), b.work(), a.work(), b.work()]);
+        const calls = [a.work(), b.work(), a.work(), b.work()];
+        // Once a later call to the same PD is answered, those have been read.
+        await neighbour.seen();
+        await neighbour.release();
+        const turns = await Promise.all(calls);
         const first = Math.min(...turns);
         assert.deepEqual(
           turns.map((turn) => turn - first),

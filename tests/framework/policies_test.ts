@@ -16,7 +16,8 @@ const files = {
     } });
     export const annex = defineProtocol({ name: "annex", version: "1.0", methods: {} });
     export const probe = defineProtocol({ name: "probe", version: "1.0", methods: {
-      take: { output: z.array(z.unknown()) }, answer: any, shut: { input: z.string().optional() },
+      take: { output: z.array(z.unknown()) }, answer: any, waiting: { output: z.int() },
+      shut: { input: z.string().optional() },
     } });`,
   "vault.ts": `
     const events = [], waiting = [];
@@ -51,7 +52,8 @@ const files = {
         wave: () => true,
       },
       init() {
-        globalThis.probed = { take: () => events.splice(0), answer: (verdict) => waiting.shift()(verdict), shut(what) { shut = what; } };
+        globalThis.probed = { take: () => events.splice(0), answer: (verdict) => waiting.shift()(verdict),
+          waiting: () => waiting.length, shut(what) { shut = what; } };
         const ran = (input) => void events.push("ran " + input);
         return { annex: () => ({}), vault: (session) => ({
           seen() {}, judged() {}, judgedLater() {}, withConsent() {}, required() {}, store() {},
@@ -190,6 +192,7 @@ Deno.test("custom checks and actions", async (t) => {
       await answer(false);
       const events = [];
       await eventually(async () => events.push(...await probe.take()) >= 4);
+      await eventually(async () => await probe.waiting() === 1);
       controller.abort();
       await calls;
       await answer(true);

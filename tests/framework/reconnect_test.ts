@@ -44,6 +44,8 @@ Deno.test("a session that reconnects", async (t) => {
         await using s = await rde.connect({ reconnect: true });
         const [, before] = await s.run({ n: -1 - from });
         const [slow, exit, rows] = [s.slow(), s.exit(), s.rows()];
+        // Calls that queued up behind the exit before it ran would still be served.
+        await exit;
         const input = { n: from, box: await boxes.box() };
         const calls = [];
         for (; input.n < from + 20; input.n++) {
@@ -51,7 +53,7 @@ Deno.test("a session that reconnects", async (t) => {
           if (input.n % 5 === 4) await new Promise((wake) => setTimeout(wake, 30));
         }
         input.box[Symbol.dispose]();
-        await Promise.all([slow, exit]);
+        await slow;
         assert.deepEqual(await Array.fromAsync(rows), [1, 2]);
         for (const [index, [n, pid]] of (await Promise.all(calls)).entries()) {
           assert.equal(n, from + index + 100);

@@ -156,7 +156,9 @@ Deno.test("sessions", async (t) => {
       assert.equal((await closed(desk)).code, "BAD_HANDLE");
       assert.equal(await waiting, "BAD_HANDLE");
       assert.equal(await codeOf(desk.send("")), "BAD_HANDLE");
-      assert.deepEqual(await office.take(), ["closed"]);
+      const events = [];
+      await eventually(async () => events.push(...await office.take()) > 0);
+      assert.deepEqual(events, ["closed"]);
     },
     "close when their client dies": async ({ rdes }) => {
       await using office = await rdes.office.connect();

@@ -109,6 +109,8 @@ Deno.test("workers", (t) => {
           const session = await rdes.pool.connect();
           if (await session.worker() === worker) return session;
           others.use(session);
+          // Or a slow restart would let it reach the limit on sessions.
+          await new Promise((wake) => setTimeout(wake, 10));
         }
       };
       await using doomed = await openAt(1);

@@ -128,6 +128,7 @@ Deno.test("a client that writes its own frames", async (t) => {
   await system.until("trickling");
   await system.call("vault", "whoami");
   Deno.kill((await system.pd("app")).pid, "SIGUSR2");
+  await system.until(RegExp(`\\[app\\] (passed|failed) ${Object.keys(cases).length - 1}\\b`));
   await eventually(async () => (await system.pd("app")).reason);
   await reportCases(t, cases, system.output);
   assert.doesNotMatch(system.output, /BREACH/);

@@ -87,6 +87,8 @@ Deno.test("a plugin that writes wherever it can", async (t) => {
   });
   await t.step("leaves nothing behind", async () => {
     await system.cli("down");
+    // The composer adds to the cache as it ends.
+    await system.result;
     assert.deepEqual(defaced(), []);
   });
 });

@@ -40,15 +40,18 @@ const isAlive = (pid) => {
 
 Deno.test("each init runs once what it uses is ready, and up ends with its main", async () => {
   const stop = `server.onStop(() => console.log("stop"))`;
-  const { code, stdout } = await run(
+  // The lines of PDs that run side by side are logged in any order, so each tells the time.
+  const stamp = "console.error(Date.now())";
+  const slowly = `${stamp}; await new Promise((wake) => setTimeout(wake, 300)); ${stamp}; ${stop}`;
+  const { code, stdout, stderr } = await run(
     chain(),
-    chainFiles(
-      `await new Promise((wake) => setTimeout(wake, 300)); console.log("init"); ${stop}`,
-      stop,
-      "await context.rdes.link.connect()",
-    ),
+    chainFiles(slowly, slowly, `${stamp}; await context.rdes.link.connect()`),
   );
-  assert.equal(stdout, "[base] init\n[middle] init\n[app] run\n[middle] stop\n[base] stop\n");
+  const times = ["base", "middle", "app"]
+    .flatMap((pd) => stderr.match(RegExp(`(?<=^\\[${pd}\\] )\\d+$`, "gm"))).map(Number);
+  assert.equal(times.length, 5, stderr);
+  assert.deepEqual(times, times.toSorted((a, b) => a - b));
+  assert(stdout.endsWith("[middle] stop\n[base] stop\n"), stdout);
   assert.equal(code, 0);
 });
 
@@ -116,7 +119,8 @@ for (const signal of ["SIGINT", "SIGTERM"]) {
     await system.until("called");
     system.signal(signal);
     const { code, stdout, stderr } = await system.result;
-    assert(stdout.endsWith("[app] finished\n[middle] stop quick\n[base] stop\n"), stdout);
+    const ending = stdout.replace("[middle] called\n", "");
+    assert(ending.endsWith("[app] finished\n[middle] stop quick\n[base] stop\n"), stdout);
     assert.doesNotMatch(stderr, /killed/);
     assert.equal(code, 0);
   });
@@ -134,11 +138,9 @@ Deno.test("a main that reads its signal may tidy up, and a stuck hook is killed 
   );
   await system.until("waiting");
   system.signal("SIGTERM");
-  const { output } = await system.result;
-  assert.match(
-    output,
-    /\[app\] quick\n[^]*base: it did not stop within limits\.shutdown \(0\.3s\), and was killed/,
-  );
+  const { stdout, stderr } = await system.result;
+  assert.match(stdout, /\[app\] quick\n/);
+  assert.match(stderr, /base: it did not stop within limits\.shutdown \(0\.3s\), and was killed/);
 });
 
 Deno.test("no PD outlives a composer that got SIGKILL, though it loops", async () => {

@@ -109,6 +109,8 @@ Deno.test("replacing PDs", async (t) => {
   await t.step("restart spends no budget", async () => {
     assert.equal((await system.cli("restart", "back")).stdout, "replaced back, holder\n");
     await system.kill("back");
+    // A call that crosses the news of the death may have run, and is not made again.
+    await eventually(async () => (await system.pd("back")).state === "running");
     assert.equal(await system.call("follower", "get"), "three");
   });
 
@@ -118,6 +120,7 @@ Deno.test("replacing PDs", async (t) => {
       return (await system.pd("holder")).state === "failing";
     });
     assert.match((await system.cli("ps")).stdout, /^holder +failing .*dead session/m);
+    await system.until(/holder: .*reconnect: true/);
     assert.equal(system.output.match(/holder: .*reconnect: true/g).length, 1);
   });
 

@@ -188,8 +188,8 @@ const cases = {
 
 Deno.test("spawning", async (t) => {
   await using system = await up(description, { ...files, "app.ts": casesMain(cases) });
-  await eventually(async () => (await system.pd("app")).pid === null);
   await system.until(new RegExp(`\\[app\\] (passed|failed) ${Object.keys(cases).length - 1}\\b`));
+  await eventually(async () => (await system.pd("app")).pid === null);
   await reportCases(t, cases, system.output.replace(/.*\\x01.*\n/g, ""));
 
   await t.step(

@@ -91,7 +91,8 @@ Deno.test("servers that cleanup killed come back for the client whose init needs
   });
   await system.kill("app");
   await system.until(/subscribed[^]*subscribed|app: failed/);
-  assert.match(system.output, /cleanup killed .*own@app/);
+  const [cleanup] = await system.until(/cleanup killed .*\n/);
+  assert.match(cleanup, /own@app/);
   assert.doesNotMatch(system.output, /app: failed/);
   await eventually(async () => (await system.pd("app")).state === "running");
 });

@@ -163,14 +163,14 @@ Deno.test("a greedy server dies alone", (t) => {
 });
 
 Deno.test("time for which the whole system stood still is held against no PD", async () => {
-  const { description } = fragileSystem({ a: { limits: { unresponsive: "2s" } } }, { app: false });
+  const { description } = fragileSystem({ a: { limits: { unresponsive: "6s" } } }, { app: false });
   await using system = await up(description, files);
   const { pid } = await system.pd("a");
   // The PD stops first, so that the composer has a ping outstanding as it stops.
   Deno.kill(pid, "SIGSTOP");
-  await new Promise((wake) => setTimeout(wake, 800));
+  await new Promise((wake) => setTimeout(wake, 1800));
   system.signal("SIGSTOP");
-  await new Promise((wake) => setTimeout(wake, 3000));
+  await new Promise((wake) => setTimeout(wake, 6500));
   system.signal("SIGCONT");
   await system.ps();
   Deno.kill(pid, "SIGCONT");

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { succeed } from "../install/support.ts";
 import { bulkhead, folder, ROOT } from "../support/cli.ts";
+import { freePort } from "../support/free_port.ts";
 import { systemFolder, up } from "../support/system.ts";
 
 const BULKHEAD = join(ROOT, "bin/bulkhead");
@@ -119,9 +120,7 @@ Deno.test("check names each fault of the config", async () => {
 });
 
 Deno.test("the assistant example", async () => {
-  const probe = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const env = { API_PORT: String(probe.addr.port) };
-  probe.close();
+  const env = { API_PORT: String(freePort()) };
   using dir = folder();
   const command = [BULKHEAD, "up", join(ROOT, "systems/assistant/system.yaml")];
   await drive(["1", "assistant", ...command], { cwd: dir.path, env });

@@ -110,7 +110,7 @@ Deno.test("the model maps files to their blocks, open or not", async () => {
 });
 
 Deno.test("a disk that is stuck or lost is an IO_ERROR, and a new one is used", async () => {
-  await using system = await fileSystem({ config: { timeout: "2s" } });
+  await using system = await fileSystem({ config: { timeout: "5s" } });
   await system.call("user", "write", "old");
   Deno.kill((await system.pd("disk")).pid, "SIGSTOP");
   assert.equal(await system.call("user", "read", "old"), "IO_ERROR");

@@ -142,7 +142,8 @@ Deno.test("a PD killed by cleanup restarts only after what it depends on is back
   });
   await system.kill("disk");
   await eventually(async () => {
-    const [disk, fs] = await system.ps();
+    // In this order, since two nodes do not answer at the same moment.
+    const [fs, disk] = [await system.pd("fs"), await system.pd("disk")];
     assert(fs.pid === null || disk.state === "running");
     return fs.state === "running";
   });

@@ -150,7 +150,12 @@ Deno.test("handles", (t) =>
       await using s = await rdes.boxes.connect();
       await failure(s.giveAndThrow("c"));
       assert.equal(await s.freed("c"), 1);
-      await Promise.all(["d1", "d2"].map((name) => failure(s.giveLate(name, { timeout: 10 }))));
+      const stop = new AbortController();
+      const late = ["d1", "d2"].map((name) => failure(s.giveLate(name, { signal: stop.signal })));
+      // A call that is cancelled before it begins makes nothing, so a later one is awaited first.
+      await s.freed("d1");
+      stop.abort();
+      await Promise.all(late);
       for (const name of ["d1", "d2"]) await eventually(async () => await s.freed(name) === 1);
       const controller = new AbortController();
       const racing = failure(s.make("e", { signal: controller.signal }));

@@ -3,10 +3,19 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { TerminalFilter } from "../../composer/sandbox/terminal_filter.ts";
 import { folder, IS_PORTABLE, start } from "../support/cli.ts";
+import { eventually } from "../support/system.ts";
 import { COMMAND, shell } from "./support.ts";
 
 // Under the portable launcher a PD's output is a socket.
 const CLOSED = IS_PORTABLE ? /^(BrokenPipe|ConnectionReset)$/ : /^BrokenPipe$/;
+const WAITS = `let told;
+  Deno.addSignalListener("SIGWINCH", () => told ??= (console.log("ready"), true));
+  setTimeout(() => {}, 60_000);`;
+
+/** A program can print before the composer knows that it runs, so a harmless signal goes ahead. */
+const getsSignals = (program) =>
+  eventually(() => (program.signal("SIGWINCH"), program.output.includes("ready")));
+
 const FILES = {
   "cat.js": "await Deno.stdin.readable.pipeTo(Deno.stdout.writable);",
   "args.js":
@@ -18,8 +27,8 @@ const FILES = {
   "signals.js":
     `for (const name of ["SIGINT", "SIGHUP"]) Deno.addSignalListener(name, () => console.log(name));
     Deno.addSignalListener("SIGTERM", () => Deno.exit(5));
-    setTimeout(() => {}, 60_000); console.log("ready");`,
-  "waits.js": 'setTimeout(() => {}, 60_000); console.log("ready");',
+    ${WAITS}`,
+  "waits.js": WAITS,
   "hog.js":
     "const held = []; while (held.length < 100) { held.push(new Uint8Array(2 ** 22).fill(1)); await new Promise((go) => setTimeout(go, 20)); }",
   "tty.js": String
@@ -67,7 +76,7 @@ Deno.test("run is a well-behaved filter", async (t) => {
 
   await t.step("signals are passed on", async () => {
     await using program = start(["run", "signals.js"], { cwd: dir.path });
-    await program.until("ready");
+    await getsSignals(program);
     for (const name of ["SIGINT", "SIGHUP"]) {
       program.signal(name);
       await program.until(name);
@@ -77,7 +86,7 @@ Deno.test("run is a well-behaved filter", async (t) => {
     assert.deepEqual([code, output], [5, "ready\nSIGINT\nSIGHUP\n"]);
 
     await using plain = start(["run", "waits.js"], { cwd: dir.path });
-    await plain.until("ready");
+    await getsSignals(plain);
     plain.signal("SIGINT");
     assert.deepEqual([(await plain.result).code, plain.output], [130, "ready\n"]);
   });

@@ -1,4 +1,5 @@
 // Runs the real command on files in a temporary folder.
+import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
@@ -15,6 +16,18 @@ export function withoutLacks(text) {
   return IS_PORTABLE ? text.replace(/^bulkhead: the kernel does not hold.*\n/gm, "") : text;
 }
 
+/** A process that was just killed, or whose parent was, may still add a file meanwhile. */
+export function removeFolder(path) {
+  for (let tries = 100;; tries--) {
+    try {
+      return Deno.removeSync(path, { recursive: true });
+    } catch (error) {
+      if (tries === 0 || !existsSync(path)) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 50);
+    }
+  }
+}
+
 /** A temporary folder with these files in it. Use it with `using`. */
 export function folder(files = {}) {
   const path = Deno.realPathSync(Deno.makeTempDirSync({ prefix: "bulkhead-test-" }));
@@ -26,7 +39,7 @@ export function folder(files = {}) {
       const bytes = typeof content === "string" ? new TextEncoder().encode(content) : content;
       Deno.writeFileSync(made.join(name), bytes);
     },
-    [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }),
+    [Symbol.dispose]: () => removeFolder(path),
   };
   for (const [name, content] of Object.entries(files)) made.write(name, content);
   return made;

@@ -1,6 +1,7 @@
 // Drives headless Chromium over its DevTools protocol.
 import { Buffer } from "node:buffer";
 import { join } from "node:path";
+import { removeFolder } from "../support/cli.ts";
 
 /** Only a backstop against a hang. */
 const PATIENCE_MS = 60_000;
@@ -141,7 +142,7 @@ async function openTab() {
     async [Symbol.asyncDispose]() {
       await devtools.send("Browser.close").catch(() => {});
       await Promise.all([ended, devtools.closed]);
-      Deno.removeSync(profile, { recursive: true });
+      removeFolder(profile);
     },
   };
 }

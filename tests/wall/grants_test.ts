@@ -1,15 +1,14 @@
 // What was granted works behind the wall, and links lead no further than they may.
 import assert from "node:assert/strict";
 import { bulkhead } from "../support/cli.ts";
+import { freePort } from "../support/free_port.ts";
 import { runCases, systemFolder } from "../support/system.ts";
 import { wallTest } from "./support.ts";
 
 const upIn = (dir, env) => bulkhead(["up", "system.yaml"], { cwd: dir.path, env });
 
 Deno.test("what was granted keeps working", async (t) => {
-  const reserved = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  const { port } = reserved.addr;
-  reserved.close();
+  const port = freePort();
   await runCases(t, {
     description: {
       capabilities: {

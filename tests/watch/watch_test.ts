@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { folder, start } from "../support/cli.ts";
+import { eventually } from "../support/system.ts";
 import { operate } from "../../composer/supervisor/operator_client.ts";
 
 const PROTOCOL = `import * as z from "zod";
@@ -54,7 +55,8 @@ const FILES = {
   "app.ts": APP,
 };
 
-function watched(files, links = {}) {
+/** `ends` says whether the main ends once it has printed. */
+function watched(files, { links = {}, ends = true } = {}) {
   const dir = folder(files);
   for (const [name, target] of Object.entries(links)) Deno.symlinkSync(target, dir.join(name));
   const flags = ["--watch", "--env-file", "vars.env"];
@@ -62,6 +64,8 @@ function watched(files, links = {}) {
   const ask = (request) => operate(dir.join("system.yaml"), request);
   const pids = async () =>
     Object.fromEntries((await ask({ command: "ps" })).pds.map(({ name, pid }) => [name, pid]));
+  // An edit runs a main again only if it has ended.
+  const appEnded = () => eventually(async () => (await pids()).app === null);
   return {
     dir,
     composer,
@@ -74,7 +78,9 @@ function watched(files, links = {}) {
       for (const text of texts) {
         await composer.until(new RegExp(`^[^]{${from}}[^]*${RegExp.escape(text)}`));
       }
+      if (ends && texts.at(-1).startsWith("[app] got")) await appEnded();
     },
+    appEnded,
     /** Saves as a careful editor does, so that no check sees half of a file. */
     save(name, text) {
       dir.write(`${name}.tmp`, text);
@@ -92,6 +98,7 @@ Deno.test("up --watch follows edits", async (t) => {
   const { dir, composer, pids, get, after, save } = system;
   await composer.until("is up");
   await composer.until("[app] got one");
+  await system.appEnded();
 
   await t.step("an edit restarts only the PD whose bundle has that file", async () => {
     const before = await pids();
@@ -173,6 +180,7 @@ Deno.test("up --watch follows edits", async (t) => {
 Deno.test("a boot that fails under --watch waits for the edit that mends it", async () => {
   await using system = watched({ ...FILES, "lib/word.ts": word("fail") });
   await system.composer.until("a: failed");
+  await system.appEnded();
   await system.after(() => system.save("lib/word.ts", word("mended")), "[app] got mended");
 });
 
@@ -188,7 +196,7 @@ Deno.test("a main that holds a session is replaced with its server", async () =>
     },`,
   );
   const yaml = `${description()}cleanup: { pdDepth: all }`;
-  await using system = watched({ ...FILES, "app.ts": app, "system.yaml": yaml });
+  await using system = watched({ ...FILES, "app.ts": app, "system.yaml": yaml }, { ends: false });
   await system.composer.until("[app] got one");
   const before = await system.pids();
   const expected = ["the edit affects a, app\n", "[app] got two"];
@@ -223,7 +231,7 @@ Deno.test("--watch waits for a first version that checks, keeps the last good on
     "a.ts": server("./current/word.ts"),
     "next/word.ts": word("two"),
     "private/vars": "SUFFIX=!",
-  }, { "vars.env": "private/vars" });
+  }, { links: { "vars.env": "private/vars" } });
   const { dir, after, save, get } = system;
   const link = (target) => {
     Deno.symlinkSync(target, dir.join("link.tmp"));
