@@ -6,7 +6,7 @@ import { fileURLToPath } from "node:url";
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
 /** Only a backstop against a hang: tests wait for events, and a passing one never gets near it. */
-const PATIENCE_MS = 120_000;
+const PATIENCE_MS = 300_000;
 
 /** Under this launcher Deno's checks stand alone, and a PD can start no Worker. */
 export const IS_PORTABLE = Deno.env.get("BULKHEAD_LAUNCHER") === "portable";
