@@ -375,10 +375,15 @@ var LIMITS = {
   queuedBytes: 64 * MiB,
   /** A server whose backlog is past that has stopped reading if it takes nothing for this long. */
   stalledMs: 2e3,
-  /** The share of its PD's memory up to which a server's replies may wait past `queuedBytes`. */
-  burstShare: 0.5,
   /** Items that a stream may produce ahead of its consumer. */
   streamWindow: 16,
+  // For all the clients of a PD together, as shares of its memory.
+  /** For their requests and unread replies. Garbage takes about as much again. */
+  queueShare: 3 / 8,
+  /** The replies to one client may take them on to this. */
+  burstShare: 1 / 2,
+  /** Divided among the clients. What stays within a client's part is never refused. */
+  reserveShare: 1 / 16,
   // Per spawner, or per child.
   waitingSpawns: 1024,
   codeBytes: 1 * MiB,
@@ -961,7 +966,7 @@ var INITIAL_BYTES = 4096;
 var KEPT_BYTES = 1024 * 1024;
 var SHORT_COPY = 128;
 var utf82 = new TextEncoder();
-var Encoder = class {
+var Encoder = class _Encoder {
   #bytes = new Uint8Array(0);
   #view = new DataView(this.#bytes.buffer);
   #position = 0;
@@ -972,6 +977,14 @@ var Encoder = class {
   #values = 0;
   #objects = 0;
   #references;
+  #checkSize;
+  #skipsContent = false;
+  /** The references in a value, found without a copy of its text and bytes. */
+  static referencesOf(value) {
+    const encoder = new _Encoder();
+    encoder.#skipsContent = true;
+    return encoder.value(value) ?? [];
+  }
   /** The size of the whole frames not yet taken. */
   get size() {
     return this.#complete;
@@ -980,13 +993,18 @@ var Encoder = class {
     if (this.#writing) throw invalid("a getter in a message made a call of its own");
     this.#writing = true;
     this.#end = Infinity;
+    this.#checkSize = void 0;
     const at = this.#reserve(HEADER_BYTES);
     this.#bytes[at + 4] = kind;
     this.#view.setFloat64(at + 5, id, true);
     this.#view.setFloat64(at + 13, target, true);
   }
-  /** Appends a value, and returns the references in it. If it throws, `abandon` the frame. */
-  value(value) {
+  /**
+   * Appends a value, and returns the references in it. If it throws, `abandon` the frame.
+   * `checkSize` may throw too. It hears the value's size so far before more memory is taken.
+   */
+  value(value, checkSize) {
+    this.#checkSize = checkSize;
     this.#end = this.#position + MAX_VALUE_BYTES;
     this.#values = 1;
     this.#objects = 0;
@@ -1013,6 +1031,7 @@ var Encoder = class {
   abandon() {
     this.#position = this.#complete;
     this.#writing = false;
+    if (this.#bytes.length > KEPT_BYTES) this.#replace(this.#complete);
   }
   /** Hands the whole frames to `write`, which returns whether it is done with the bytes. */
   take(write) {
@@ -1053,6 +1072,7 @@ var Encoder = class {
     if (reference) return this.#reference(reference);
     if (Object.getPrototypeOf(value) === Object.prototype) return this.#fields(value, depth);
     if (value instanceof Uint8Array) {
+      if (this.#skipsContent) return;
       this.#header(Tag.Bytes, value.length);
       const at = this.#reserve(value.length);
       return this.#bytes.set(value, at);
@@ -1110,6 +1130,7 @@ var Encoder = class {
       if (seen < 128) return;
       this.#position = at;
     }
+    if (this.#skipsContent) return;
     if (text.isWellFormed()) this.#utf8(text);
     else this.#utf16(text);
   }
@@ -1158,6 +1179,7 @@ var Encoder = class {
     const next = at + count;
     if (next > this.#end) throw tooLarge();
     if (next > this.#bytes.length) {
+      this.#checkSize?.(this.lastSize + count);
       this.#replace(Math.max(next + INITIAL_BYTES, this.#bytes.length * 2));
     }
     this.#position = next;
@@ -1217,7 +1239,7 @@ var Snapshot = class _Snapshot {
   }
 };
 function referencesOf(value) {
-  return typeof value === "object" && value !== null && new Encoder().value(value) || [];
+  return typeof value === "object" && value !== null ? Encoder.referencesOf(value) : [];
 }
 
 // runtime/wire/transfer.ts
@@ -1315,8 +1337,8 @@ var ChildOutput = class {
   add(lines, dropped) {
     this.#dropped += dropped;
     for (const line of lines) {
-      const full = this.#lines.length >= LIMITS.unreadOutputLines || this.#length + line.length > LIMITS.unreadOutputLength;
-      if (full) this.#dropped++;
+      const full2 = this.#lines.length >= LIMITS.unreadOutputLines || this.#length + line.length > LIMITS.unreadOutputLength;
+      if (full2) this.#dropped++;
       else this.#push(line);
     }
     this.#wake();
@@ -2790,6 +2812,7 @@ var IdTable = class {
 // runtime/wire/channel.ts
 var BURST_FRAMES = 32;
 var BURST_BYTES = 128 * 1024;
+var LARGE_FRAME_BYTES = 128 * 1024;
 var Channel = class {
   /** To write a frame in steps: `begin` here, then `commit` on the channel. */
   encoder = new Encoder();
@@ -2812,6 +2835,8 @@ var Channel = class {
   /** A frame that has arrived in part: first its header, then the whole. */
   #partial = new Uint8Array(HEADER_BYTES);
   #filled = 0;
+  /** What is still to come of a frame that was refused. */
+  #skipping = 0;
   constructor(transport, listener) {
     this.#transport = transport;
     this.#listener = listener;
@@ -2827,6 +2852,10 @@ var Channel = class {
   /** Bytes that the peer has yet to take. */
   get queued() {
     return this.encoder.size + (this.#blocked ? this.#backlogBytes + this.#transport.queued : 0);
+  }
+  /** The size of the frame that has arrived in part. */
+  get arriving() {
+    return this.#partial.length;
   }
   /** Writes a frame whose body, if any, is the runtime's own and so cannot fail to encode. */
   send(kind, id, target, ...body) {
@@ -2885,6 +2914,7 @@ var Channel = class {
     this.#closed = true;
     this.#blocked = false;
     for (const bytes of this.#backlog) this.#unpark(bytes);
+    this.#partial = new Uint8Array(HEADER_BYTES);
     this.#transport.close();
     this.#wake();
   }
@@ -2929,7 +2959,7 @@ var Channel = class {
     this.#flushPending = true;
     try {
       this.#listener.batch?.();
-      let at = this.#filled > 0 ? this.#continuePartial(chunk, 0) : 0;
+      let at = this.#filled > 0 ? this.#continuePartial(chunk, 0) : this.#skip(chunk, 0);
       if (at < chunk.length) at = this.#readFrames(chunk, at);
       if (at < chunk.length && this.#reading) this.#continuePartial(chunk, at);
     } catch (error) {
@@ -2966,7 +2996,8 @@ var Channel = class {
       at += count;
       if (this.#filled < this.#partial.length) return at;
       const frame = this.#partial;
-      const size = frameSize(new Decoder(frame));
+      const header = new Decoder(frame);
+      const size = frameSize(header);
       if (size === frame.length) {
         this.#partial = new Uint8Array(HEADER_BYTES);
         this.#filled = 0;
@@ -2974,9 +3005,20 @@ var Channel = class {
         recycle(frame);
         return at;
       }
+      header.u8();
+      if (size > LARGE_FRAME_BYTES && this.#listener.admit?.(header.f64(), size) === false) {
+        this.#filled = 0;
+        this.#skipping = size - HEADER_BYTES;
+        return this.#skip(chunk, at);
+      }
       this.#partial = allocate(size).subarray(0, size);
       this.#partial.set(frame);
     }
+  }
+  #skip(chunk, at) {
+    const count = Math.min(this.#skipping, chunk.length - at);
+    this.#skipping -= count;
+    return at + count;
   }
 };
 function frameSize(header) {
@@ -3668,6 +3710,12 @@ function lineBytes(message) {
 // runtime/job/run_code.ts
 import { Buffer as Buffer2 } from "node:buffer";
 import process from "node:process";
+
+// schemas/denial_words.ts
+var FLAG_ADVICE = /, run again with the --allow-\w+ flag/g;
+var NOT_GRANTED = ", which was not granted";
+
+// runtime/job/run_code.ts
 var URL_START = "data:application/typescript;base64,";
 var PLACE = /data:application\/typescript;base64,[\w+/=.]*:(\d+):\d+/;
 var MAX_MESSAGE = 3e3;
@@ -3724,10 +3772,7 @@ function headline(error, line, { rdes }) {
   if (!(error instanceof Error)) {
     return `it threw ${typeof error === "string" ? error : messageOf(error)}`;
   }
-  const message = error.message.replace(new RegExp(`(?<!\\s)\\s+at ${PLACE.source}[^]*`), "").replace(
-    /, run again with the --allow-\w+ flag/,
-    ""
-  );
+  const message = error.message.replace(new RegExp(`(?<!\\s)\\s+at ${PLACE.source}[^]*`), "").replace(FLAG_ADVICE, "").replace(NOT_GRANTED, "");
   if (error instanceof CallError) return `${error.code}: ${message}`;
   if (Object(error).code === "ERR_MODULE_NOT_FOUND") {
     if (message.startsWith("SyntaxError")) return message.split("\n")[0];
@@ -5289,14 +5334,17 @@ var Tickets = class {
 
 // runtime/server/client_connection.ts
 var CONGESTED_BYTES = 4 * 1024 * 1024;
+var WAITING_BYTES = 512;
+var SERVING_BYTES = 1024;
 var ClientConnection = class {
   constructor(server, peer) {
     this.server = server;
     ({ process: this.process, client: this.client } = this.#peer = peer);
-    this.#mostQueued = Math.max(LIMITS.queuedBytes, server.burstBytes) + 2 * MAX_BODY_BYTES;
+    server.load.add(this);
     this.gate = new Gate(server, peer.process, peer.client);
     this.channel = new Channel(peer.transport, {
       batch: () => server.scheduler.beginSlice(),
+      admit: (id, size) => this.#admit(id, size),
       frame: (kind, id, target, body) => this.#frame(kind, id, target, body),
       violation: (what) => this.reject(what),
       drain: () => server.scheduler.wake(this),
@@ -5323,11 +5371,17 @@ var ClientConnection = class {
   #inbox = new Inbox();
   /** The tickets in replies that the client has not yet taken. */
   #sentTickets = /* @__PURE__ */ new Map();
-  /** Replies stop short of this, so only a client that asks without reading can get past it. */
-  #mostQueued;
+  /** How many requests in a row have come while there was no room for its replies. */
+  #unheeded = 0;
   #blocked = false;
   get priority() {
     return this.server.priority;
+  }
+  get requestBytes() {
+    return this.channel.arriving + this.#inbox.bytes + this.#inbox.size * WAITING_BYTES + this.callBytes + this.#calls.size * SERVING_BYTES;
+  }
+  get replyBytes() {
+    return this.channel.queued;
   }
   get congested() {
     return this.channel.queued > CONGESTED_BYTES;
@@ -5370,13 +5424,11 @@ var ClientConnection = class {
   /** Throws, with nothing sent or given, if the value cannot go. */
   sendPayload(kind, id, value) {
     const { encoder } = this.channel;
-    if (this.channel.queued > LIMITS.queuedBytes && !this.server.hasRoomForBurst()) {
-      throw limitExceeded("bytes queued for one client", LIMITS.queuedBytes);
-    }
     let tickets;
     encoder.begin(kind, id, 0);
     try {
-      const references = encoder.value(value);
+      const references = encoder.value(value, this.#checkReply);
+      this.#checkReply(encoder.lastSize);
       if (references) {
         const own2 = references.filter((reference) => reference instanceof OwnReference);
         this.references.checkRoom(own2.map(({ resource }) => resource));
@@ -5452,6 +5504,25 @@ var ClientConnection = class {
     this.#sentTickets.clear();
     this.tickets.close();
     this.references.clear();
+    this.server.load.delete(this);
+  }
+  #checkReply = (size) => {
+    const refusal = this.server.load.refuseReply(this, size);
+    if (refusal) throw refusal;
+  };
+  #admit(id, size) {
+    const refusal = this.server.load.refuseRequest(this, size);
+    if (!refusal) return true;
+    this.#requireReading();
+    this.#refuse(id, refusal);
+    return false;
+  }
+  /** Even a refusal is queued, so a client that asks on and on without reading is cut off. */
+  #requireReading() {
+    if (!this.server.load.refuseReply(this, 0)) this.#unheeded = 0;
+    else if (++this.#unheeded > 2 * LIMITS.callsInFlight) {
+      throw new Violation("more requests, past the limit on bytes queued for its replies");
+    }
   }
   #frame(kind, id, target, body) {
     if (!isId(id) || !isId(target)) throw new Violation("a malformed number");
@@ -5487,11 +5558,9 @@ var ClientConnection = class {
   }
   #request(request) {
     const inbox = this.#inbox;
-    if (this.channel.queued > this.#mostQueued) {
-      throw new Violation("more requests, past the limit on bytes queued for one client");
-    }
+    if (request.id !== 0 || request.kind !== Kind.Release) this.#requireReading();
     if (request.kind === Kind.Release) {
-      const inOrder = (inbox.size > 0 || this.#blocked) && inbox.size < LIMITS.handles;
+      const inOrder = (inbox.size > 0 || this.#blocked) && inbox.size < LIMITS.handles && !this.server.load.refuseRequest(this, 0);
       return inOrder ? this.#enqueue(request) : this.#run(request);
     }
     if (this.#calls.size + inbox.size > 0 && (this.#calls.get(request.id) || inbox.has(request.id))) {
@@ -5512,6 +5581,7 @@ var ClientConnection = class {
     if (this.callBytes + this.#inbox.bytes + body.remaining > LIMITS.bytesInFlight) {
       return limitExceeded("bytes in flight per client", LIMITS.bytesInFlight);
     }
+    return this.server.load.refuseRequest(this, body.remaining);
   }
   #refuse(id, error) {
     this.channel.send(Kind.Error, id, Stage.Unstarted, errorToWire(error));
@@ -5826,11 +5896,12 @@ var Stats = class {
 
 // runtime/server/hosted_server.ts
 var HostedServer = class {
-  constructor(domain, setup, definition, scheduler) {
+  constructor(domain, setup, definition, { scheduler, load }) {
     this.domain = domain;
     this.setup = setup;
     this.definition = definition;
     this.scheduler = scheduler;
+    this.load = load;
     this.priority = setup.priority;
     this.hooks = new Hooks(setup.name, domain.log);
     this.resources = new Resources(this.hooks);
@@ -5854,6 +5925,7 @@ var HostedServer = class {
   setup;
   definition;
   scheduler;
+  load;
   hooks;
   refusals;
   spaces;
@@ -5886,12 +5958,6 @@ var HostedServer = class {
   #pauseTimer;
   get paused() {
     return this.#pauseTimer !== void 0;
-  }
-  get burstBytes() {
-    return this.domain.setup.memoryBytes * LIMITS.burstShare;
-  }
-  hasRoomForBurst() {
-    return [...this.clients.values()].reduce((sum, { channel }) => sum + channel.queued, 0) < this.burstBytes;
   }
   /** Whether another PD has or is getting a session or a handle. */
   get inUse() {
@@ -5996,6 +6062,53 @@ function outlineOf(kind, { name, methods }) {
     name,
     Object.entries(methods).map(([name2, { stream }]) => [name2, stream !== void 0])
   ];
+}
+
+// runtime/server/load.ts
+var Load = class {
+  #clients = /* @__PURE__ */ new Set();
+  #memoryBytes;
+  #most;
+  #mostInBurst;
+  #reserve = 0;
+  constructor(memoryBytes) {
+    this.#memoryBytes = memoryBytes;
+    this.#most = Math.max(memoryBytes * LIMITS.queueShare, LIMITS.bytesInFlight);
+    this.#mostInBurst = Math.max(memoryBytes * LIMITS.burstShare, LIMITS.queuedBytes);
+  }
+  add(client) {
+    this.#clients.add(client);
+    this.#divide();
+  }
+  delete(client) {
+    this.#clients.delete(client);
+    this.#divide();
+  }
+  /** Why a request of this size cannot be taken, if it cannot. */
+  refuseRequest(client, bytes) {
+    const own2 = client.requestBytes + bytes;
+    if (own2 > this.#reserve && own2 + this.#others(client) > this.#most) return full(this.#most);
+  }
+  /** The same for a reply. The one that fills the PD is still taken. */
+  refuseReply(client, bytes) {
+    if (client.replyBytes + bytes <= this.#reserve) return;
+    const others = this.#others(client);
+    if (others > this.#most) return full(this.#most);
+    if (others + client.replyBytes > this.#mostInBurst) return full(this.#mostInBurst);
+  }
+  #others(client) {
+    let sum = 0;
+    for (const other of this.#clients) {
+      if (other !== client) sum += other.requestBytes + other.replyBytes;
+    }
+    return sum;
+  }
+  #divide() {
+    this.#reserve = this.#memoryBytes * LIMITS.reserveShare / this.#clients.size;
+  }
+};
+function full(limit) {
+  return limitExceeded("bytes queued by all the clients of a PD", Math.floor(limit));
 }
 
 // runtime/server/scheduler.ts
@@ -6196,7 +6309,8 @@ async function warmUp() {
   });
   const definition = jobServer({ domain, stopping: new AbortController().signal, finish() {
   } });
-  const server = new HostedServer(domain, SERVER, definition, new Scheduler([0]));
+  const shared = { scheduler: new Scheduler([0]), load: new Load(0) };
+  const server = new HostedServer(domain, SERVER, definition, shared);
   await server.start({ server: serverApi(server, () => {
   }) });
   await server.grant(1, 0, {});
@@ -6441,11 +6555,14 @@ var Runtime = class {
       const { default: install } = await this.#host.load(setup.fetch.bundle);
       install(createDirectory(this.#domain), setup.fetch.rde);
     }
-    const scheduler = new Scheduler(setup.servers.map(({ priority }) => priority));
+    const shared = {
+      scheduler: new Scheduler(setup.servers.map(({ priority }) => priority)),
+      load: new Load(setup.memoryBytes)
+    };
     for (const server of setup.servers) {
       const definition = setup.job ? this.#jobServer() : serverIn(await this.#host.load(server.bundle, server.name));
       if (!definition) throw new Error(`the plugin of server ${server.name} is not a server`);
-      this.#servers.set(server.id, new HostedServer(this.#domain, server, definition, scheduler));
+      this.#servers.set(server.id, new HostedServer(this.#domain, server, definition, shared));
     }
     if (setup.main && !setup.main.script) {
       this.#main = mainIn(await this.#host.load(setup.main.bundle));
@@ -6589,6 +6706,7 @@ function lineOf(message) {
 
 // runtime/wire/socket_transport.ts
 import { Socket as Socket2 } from "node:net";
+var PIECE_BYTES = 512 * 1024;
 var readBuffer;
 function socketTransport(source) {
   const buffer = readBuffer ??= new Uint8Array(256 * 1024);
@@ -6610,7 +6728,11 @@ function socketTransport(source) {
     },
     send(bytes) {
       let waited = false;
-      socket.write(bytes, () => {
+      let rest = bytes;
+      for (; rest.length > PIECE_BYTES; rest = rest.subarray(PIECE_BYTES)) {
+        socket.write(rest.subarray(0, PIECE_BYTES));
+      }
+      socket.write(rest, () => {
         if (!waited) return;
         if (!socket.destroyed) recycle(bytes);
         if (socket.writableLength === 0) drained();

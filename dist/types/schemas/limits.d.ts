@@ -15,10 +15,14 @@ export declare const LIMITS: {
     readonly queuedBytes: number;
     /** A server whose backlog is past that has stopped reading if it takes nothing for this long. */
     readonly stalledMs: 2000;
-    /** The share of its PD's memory up to which a server's replies may wait past `queuedBytes`. */
-    readonly burstShare: 0.5;
     /** Items that a stream may produce ahead of its consumer. */
     readonly streamWindow: 16;
+    /** For their requests and unread replies. Garbage takes about as much again. */
+    readonly queueShare: number;
+    /** The replies to one client may take them on to this. */
+    readonly burstShare: number;
+    /** Divided among the clients. What stays within a client's part is never refused. */
+    readonly reserveShare: number;
     readonly waitingSpawns: 1024;
     readonly codeBytes: number;
     /** What a spawner keeps of a child's output until it reads it. */
