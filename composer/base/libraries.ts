@@ -34,7 +34,7 @@ export async function libraryFolder(name: string): Promise<string> {
   return upwardFrom(dirname(fileURLToPath(import.meta.resolve(specifier)))).find(holdsIt)!;
 }
 
-/** Loads a library that is too large, or too rarely needed, to be part of the composer's bundle. */
+/** Loads a library that the composer's bundle leaves out, as it is large or needs other packages. */
 export async function loadLibrary<Module>(name: string): Promise<Module> {
   const { createRequire } = process.getBuiltinModule("node:module");
   const folder = await libraryFolder(name);

@@ -12,7 +12,6 @@ const UNLIMITED = { subs: -1, conn: -1, data: -1, payload: -1 };
  * for this server, and adding a node means making all the files again.
  */
 export async function natsFiles({ name, cluster }: Plan): Promise<Map<string, string>> {
-  // It requires other packages, which the composer's bundle would leave out.
   const {
     createAccount,
     createOperator,

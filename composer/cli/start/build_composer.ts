@@ -2,7 +2,7 @@
  * Bundles the composer into one script. A module in it runs only when it is first imported, so a
  * command pays only for what it uses.
  */
-import { createRequire } from "node:module";
+import { createRequire, isBuiltin } from "node:module";
 import { join } from "node:path";
 import { arch, platform } from "node:process";
 import { pathToFileURL } from "node:url";
@@ -84,11 +84,8 @@ function feed(build: esbuild.PluginBuild, observer: Observer): void {
   );
 
   build.onResolve({ filter: /^[^./]/ }, async ({ path, importer, kind }) => {
-    if (path.startsWith("node:")) return { external: true };
-    // A library's own `require` of a built-in module is left to the script's.
-    if (!ownSource.test(importer)) {
-      return kind.startsWith("require") ? { external: true } : undefined;
-    }
+    if (isBuiltin(path) || kind === "require-resolve") return { external: true };
+    if (!ownSource.test(importer)) return;
     const [name] = /^(@[^/]+\/)?[^/]+/.exec(path)!;
     const resolveDir = await libraryFolder(name);
     const manifest = observer.read(join(resolveDir, "package.json"));
