@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
+import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import { bundleLoader } from "../../composer/bundle/bundle.ts";
+import { stopEsbuild, withEsbuild } from "../../composer/bundle/esbuild_service.ts";
+import { nameOf } from "../faults/processes.ts";
 import { ROOT } from "../support/cli.ts";
 import { bundleAfresh, packageAt, project, run } from "./support.ts";
 
@@ -135,6 +138,17 @@ Deno.test("esbuild's helper process ends once there is nothing to build", async 
     signal: AbortSignal.timeout(120_000),
   });
   assert.equal((await child.output()).code, 0);
+});
+
+Deno.test("once esbuild has been stopped, its helper process has gone", async () => {
+  await stopEsbuild();
+  const made = [];
+  const note = ({ process }) => made.push(process);
+  subscribe("child_process", note);
+  await withEsbuild((esbuild) => esbuild.transform("1"));
+  unsubscribe("child_process", note);
+  await stopEsbuild();
+  assert.deepEqual(made.map(({ pid }) => nameOf(pid)), [undefined]);
 });
 
 Deno.test("the runtime is bundled without zod's locales or node:module", async () => {

@@ -8,7 +8,6 @@
 import { trySystems } from "./chaos/generated/try_system.ts";
 import { stormNodes } from "./chaos/nodes/storm_nodes.ts";
 import { stormOneSystem } from "./chaos/storm.ts";
-import { eventually } from "../support/system.ts";
 import { childrenOf, nameOf } from "./processes.ts";
 import { stopEsbuild } from "../../composer/bundle/esbuild_service.ts";
 import { elapsed, readFlags } from "./task.ts";
@@ -21,10 +20,7 @@ const findings = systems > 0
   ? await stormNodes(faults, seed)
   : await stormOneSystem({ kills, minutes, seed });
 await stopEsbuild();
-// esbuild's stop does not wait for its helper to exit.
-const children = () => childrenOf(Deno.pid).flatMap((pid) => nameOf(pid) ?? []);
-const left = children().filter((name) => name !== "esbuild");
-await eventually(() => !children().includes("esbuild"));
+const left = childrenOf(Deno.pid).flatMap((pid) => nameOf(pid) ?? []);
 findings.push(...left.map((name) => `a process outlived the system: ${name}`));
 console.log(findings.length === 0 ? `no findings in ${elapsed()}` : findings.join("\n"));
 Deno.exitCode = findings.length === 0 ? 0 : 1;
