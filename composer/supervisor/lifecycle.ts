@@ -321,7 +321,9 @@ function goneError({ name, finished, closed, reason }: Unit, waited: boolean): R
 function awaitedAfterCleanup({ units, others }: Registry, unit: Unit, cause: Unit): Unit[] {
   const restsOn = (upper: Unit, lower: Unit): boolean =>
     units.foundations(upper).values().some(({ pd }) => pd.name === lower.pd.name);
-  const matters = restsOn(unit, cause) || cause.finished && !restsOn(cause, unit);
+  // A spawned instance may never be back, and a new process spawns its own.
+  const matters = !cause.role.spawned &&
+    (restsOn(unit, cause) || cause.finished && !restsOn(cause, unit));
   const elsewhere = unit.pd.rdes.map(({ server }) => others?.copiesOf(server) ?? [])
     .flatMap((copies) => copies.length === 1 && copies[0].role.node ? copies : []);
   return [...units.dependencies(unit), ...elsewhere, ...matters ? [cause] : []];

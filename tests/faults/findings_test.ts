@@ -185,3 +185,30 @@ Deno.test("a connect that waits for a worker does not hold up the restart of the
   const [one] = await Promise.all([answer, system.ask({ command: "restart", pd: "pool" })]);
   assert.equal(one, 1);
 });
+
+Deno.test("a spawner that cleanup killed restarts, although the instance that it held is gone for good", async () => {
+  await using system = await up({
+    pds: {
+      app: { main: "./app.ts", spawns: ["job"], restart: { when: "always", backoff: "1ms" } },
+      job: { start: "spawned", plugins: ["./plugins"] },
+    },
+    cleanup: { pdDepth: 1 },
+  }, {
+    "plugins/held.mjs": `import { defineProtocol, defineServer } from "bulkhead";
+      const held = defineProtocol({ name: "held", version: "1.0", methods: {} });
+      export default defineServer({ provides: { held }, init: () => ({ held: () => ({}) }) });`,
+    "app.ts": `export default defineMain({ async run({ spawn }) {
+        const child = await spawn("job", { plugin: "./plugins/held.mjs", name: "one" });
+        using held = await child.connect(defineProtocol({ name: "held", version: "1.0", methods: {} }));
+        // The composer reads in order, so by its answer it knows of the session.
+        await spawn.types("job");
+        console.log("holding");
+        await forever();
+      } });`,
+  });
+  await system.until("holding");
+  await system.kill("job@one");
+  const [outcome] = await system.until(/(?<=holding.*)holding|stays killed/s);
+  assert.equal(outcome, "holding");
+  await system.until("the cleanup policy killed it");
+});
