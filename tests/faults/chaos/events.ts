@@ -20,6 +20,8 @@ export class Events {
   /** The processes that must be gone by the end of this storm, each with the reason. */
   #doomed = new Map();
   #lostOwners = new Set();
+  /** The courier has lost its space in this storm. Until it has another, no RDE leads to it. */
+  #courierCutOff = false;
   #system;
   #report;
   /** The path of a file, so that this process's memory shows only what the composer keeps. */
@@ -56,6 +58,7 @@ export class Events {
     });
     this.#doomed.clear();
     this.#lostOwners.clear();
+    this.#courierCutOff = false;
   }
 
   #expects(event) {
@@ -73,6 +76,8 @@ export class Events {
         return event.rule === "panic" && event.why === "it offended";
       case "cleanup":
         this.#report.count("cleanups");
+        this.#courierCutOff ||= event.pd !== "courier" && !event.killed.includes("courier") &&
+          event.deletedSpaces.some((label) => label.includes("courier"));
         return event.killed.length === 0 || this.#system.plan.cleanup.pdDepth !== 0;
       case "start":
         this.#report.count(isJob ? "spawns" : "other starts");
@@ -101,8 +106,9 @@ export class Events {
     const { pdDepth } = this.#system.plan.cleanup;
     if (pd === "store" && state === "running" && !orderly) {
       const due = DEPENDENTS.slice(0, pdDepth === "all" ? undefined : pdDepth);
-      // The search goes on only through a PD that has a process.
-      for (const name of statuses.get("courier")?.pid ? due.flat() : due[0] ?? []) {
+      // The search goes on only through a PD that has a process and a space.
+      const goesOn = statuses.get("courier")?.pid && !this.#courierCutOff;
+      for (const name of goesOn ? due.flat() : due[0] ?? []) {
         const dependent = statuses.get(name)?.pid;
         if (dependent) this.doom(dependent, `the store ended under pdDepth ${pdDepth}`);
       }
