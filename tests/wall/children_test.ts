@@ -1,5 +1,6 @@
 // A PD's children count against its limits, and end with it.
 import assert from "node:assert/strict";
+import { Family } from "../../composer/sandbox/linux/family.ts";
 import { LIMITS } from "../../schemas/limits.ts";
 import { folder } from "../support/cli.ts";
 import { eventually, run, up } from "../support/system.ts";
@@ -92,4 +93,21 @@ Deno.test("a PD dies at cpuTime if it spins, and at lifetime if it waits", async
     "bulkhead: spins: killed: it used more processor time than limits.cpuTime (2s)",
     "bulkhead: waits: killed: it ran for longer than limits.lifetime (6s)",
   ]);
+});
+
+wallTest("a look at a PD's usage does not forget a child that has yet to appear", async () => {
+  await using leader = new Deno.Command("sleep", { args: ["60"], detached: true }).spawn();
+  const family = new Family(leader.pid);
+  for (let size = 1; size < LIMITS.processes; size++) assert(family.mayFork());
+  family.usage(Infinity);
+  // At the limit it counts again, which is its only read of /proc here.
+  const { readDirSync } = Deno;
+  let counted = false;
+  Deno.readDirSync = (path) => (counted = true, readDirSync(path));
+  try {
+    family.mayFork();
+  } finally {
+    Deno.readDirSync = readDirSync;
+  }
+  assert(counted, "a fork was approved from a count that left out those approved before it");
 });

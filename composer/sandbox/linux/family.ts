@@ -39,7 +39,8 @@ export class Family {
       return { memory, cpuMs, crowded: threads > LIMITS.threads };
     }
     const members = this.#members();
-    this.#size = members.size;
+    // A child that has just been approved may not have appeared, so this look cannot lower the count.
+    this.#size = Math.max(this.#size, members.size);
     const threads = sum(members.values(), ({ threads }) => threads);
     return {
       memory: this.#memory([...members.keys()], memoryLimit),
