@@ -251,7 +251,7 @@ Deno.test("every refusal is logged or counted, and a flood hides no other client
     } });`,
   }, { flags: ["--stay", "--log-format", "json"] });
   await system.until(/"done"[^]*"done"/);
-  await system.cli("down");
+  system.signal("SIGTERM");
   const seconds = Math.ceil((performance.now() - started) / 1000);
   const refusals = (await system.result).stdout.trim().split("\n").map((line) => JSON.parse(line))
     .filter(({ event }) => event === "refusal");
