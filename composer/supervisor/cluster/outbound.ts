@@ -115,7 +115,14 @@ export class Outbound {
       if (from.phase === "ended") throw new RequestError("CANCELLED", "the client has gone");
       const copies = this.#candidates(rde);
       try {
-        if (copies.length > 0) return await this.#connectToAny(from, rde, copies);
+        if (copies.length > 0) {
+          const route = await this.#connectToAny(from, rde, copies);
+          // The news of a copy that became ready meanwhile would come before this stale answer.
+          const isStale = this.#candidates(rde)
+            .some((unit) => !unit.lazy && unit.instance?.serving && !copies.includes(unit));
+          if (isStale && performance.now() < deadline) continue;
+          return route;
+        }
       } catch (error) {
         const waits = this.#copies(rde).some((unit) => !unit.finished && !copies.includes(unit));
         if ((error as RequestError).code !== NODE_AWAY && !waits) throw error;
