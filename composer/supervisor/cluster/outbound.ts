@@ -114,6 +114,7 @@ export class Outbound {
     for (const deadline = performance.now() + patience;;) {
       if (from.phase === "ended") throw new RequestError("CANCELLED", "the client has gone");
       const copies = this.#candidates(rde);
+      this.#turn++;
       try {
         if (copies.length > 0) {
           const route = await this.#connectToAny(from, rde, copies);
@@ -153,7 +154,7 @@ export class Outbound {
     const ready = living.filter(({ instance, lazy }) => lazy || instance?.serving);
     const chosen = [ready, living].find(({ length }) => length > 0) ??
       (all.every(({ finished }) => finished) ? present : []);
-    const first = this.#turn++ % chosen.length;
+    const first = this.#turn % chosen.length;
     const inTurn = [...chosen.slice(first), ...chosen.slice(0, first)];
     // A route to every copy would start each one that starts on demand.
     return chosen[0]?.lazy ? inTurn.slice(0, 1) : inTurn;
